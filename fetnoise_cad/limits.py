@@ -1,0 +1,9 @@
+"""Sizes beyond which input is refused. All are far above real use."""
+
+MAX_FILE_BYTES = 200_000_000
+MAX_TOML_BYTES = 10_000_000
+MAX_FREQUENCIES = 1_000_000
+MAX_GRID_POINTS = 100_000
+MAX_SLICES = 4096
+MAX_POLYNOMIAL_TERMS = 8
+FREQUENCY_RANGE = (1e-3, 1e14)

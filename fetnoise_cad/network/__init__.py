@@ -1,0 +1,1 @@
+"""Noisy two-port algebra and figures of merit. Knows no FET and no file."""

@@ -1,0 +1,49 @@
+"""Array types and physical constants."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fetnoise_cad.errors import InputError
+from fetnoise_cad.limits import FREQUENCY_RANGE, MAX_FREQUENCIES
+from fetnoise_cad.units import format_range
+
+RealArray: TypeAlias = NDArray[np.float64]
+ComplexArray: TypeAlias = NDArray[np.complex128]
+Value: TypeAlias = Any
+"""A number or an array that broadcasts against frequency, which is the last axis."""
+
+BOLTZMANN = 1.380649e-23
+ELEMENTARY_CHARGE = 1.602176634e-19
+T0 = 290.0
+FOUR_K = 4 * BOLTZMANN
+
+
+def as_frequencies(f: ArrayLike) -> RealArray:
+    """One or more frequencies in Hz, as a checked one-dimensional array."""
+    frequencies = np.array(f, dtype=float, ndmin=1)
+    if frequencies.ndim != 1 or not 1 <= frequencies.size <= MAX_FREQUENCIES:
+        raise InputError(f"frequencies must be a list of 1 to {MAX_FREQUENCIES:,} values")
+    low, high = FREQUENCY_RANGE
+    if not (frequencies.min() >= low and frequencies.max() <= high):
+        outside = frequencies[~((frequencies >= low) & (frequencies <= high))][0]
+        raise InputError(f"frequency {outside:g} Hz is outside {format_range(low, high, 'Hz')}")
+    return frequencies
+
+
+def abs2(z: Value) -> Value:
+    return (z * z.conjugate()).real
+
+
+def db10(power_ratio: Value) -> RealArray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(10 * np.log10(power_ratio), dtype=float)
+
+
+def reflection(z: Value, z0: float = 50.0) -> Value:
+    return (z - z0) / (z + z0)
+
+
+def impedance(gamma: Value, z0: float = 50.0) -> Value:
+    return z0 * (1 + gamma) / (1 - gamma)

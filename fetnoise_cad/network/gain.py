@@ -1,0 +1,55 @@
+"""Gain, stability and noise measure."""
+
+import numpy as np
+
+from fetnoise_cad.network.arrays import FOUR_K, T0, Value, abs2
+from fetnoise_cad.network.forms import Chain, dissipation
+from fetnoise_cad.network.matrix import Matrix
+
+
+def output_reflection(s: Matrix, gamma_source: Value) -> Value:
+    return s.m22 + s.m12 * s.m21 * gamma_source / (1 - s.m11 * gamma_source)
+
+
+def available_gain(s: Matrix, gamma_source: Value) -> Value:
+    """NaN where this source gives the output a negative resistance, so that none is defined."""
+    room = abs2(1 - s.m11 * gamma_source) - abs2(s.m22 - s.det * gamma_source)
+    return abs2(s.m21) * (1 - abs2(gamma_source)) / np.where(room > 0, room, np.nan)
+
+
+def rollett_k(s: Matrix) -> Value:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return (1 - abs2(s.m11) - abs2(s.m22) + abs2(s.det)) / (2 * np.abs(s.m12 * s.m21))
+
+
+def edwards_mu(s: Matrix) -> Value:
+    """The distance from a matched load to the nearest unstable one. Above 1 there is none."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        reach = np.abs(s.m22 - s.det * s.m11.conjugate()) + np.abs(s.m12 * s.m21)
+        return (1 - abs2(s.m11)) / reach
+
+
+def noise_measure(chain: Chain, z_source: Value) -> Value:
+    """M = (F − 1)/(1 − 1/Ga), with Haus and Adler's exchangeable gain."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        added_power = -dissipation(chain.abcd).power(1.0, z_source)
+        return np.divide(chain.noise.power(1.0, z_source), FOUR_K * T0 * added_power)
+
+
+def minimum_noise_measure(chain: Chain) -> tuple[Value, Value]:
+    """The least positive noise measure and the source impedance that gives it.
+
+    M is a ratio of two Hermitian forms in (1, Zs), so its extremes are the eigenvalues of their
+    pencil (Haus and Adler, Proc. IRE 46, 1958). Both results are NaN where the two-port has no
+    gain, and the source is NaN where it would have to be active.
+    """
+    c, q = chain.noise * (1 / (FOUR_K * T0)), dissipation(chain.abcd) * -1.0
+    det_c, det_q = c.c11 * c.c22 - abs2(c.c12), q.c11 * q.c22 - abs2(q.c12)
+    half = (c.c11 * q.c22 + c.c22 * q.c11) / 2 - (c.c12 * q.c12.conjugate()).real
+    with np.errstate(divide="ignore", invalid="ignore"):
+        root = np.sqrt(half**2 - det_c * det_q)
+        # Two forms of the same root; each is free of cancellation for one sign.
+        measure = np.where(half > 0, det_c / (half + root), (half - root) / det_q)
+        measure = np.where((det_q < 0) | (q.c11 > 0), measure, np.nan)
+        z_source = -(c.c12 - measure * q.c12) / (c.c22 - measure * q.c22)
+    return measure, np.where(z_source.real > 0, z_source, np.nan)

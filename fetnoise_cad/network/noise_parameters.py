@@ -1,0 +1,118 @@
+"""The four noise parameters, to and from the chain-form correlation matrix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fetnoise_cad.network.arrays import (
+    FOUR_K,
+    T0,
+    ComplexArray,
+    RealArray,
+    Value,
+    abs2,
+    db10,
+    impedance,
+    reflection,
+)
+from fetnoise_cad.network.matrix import Correlation
+
+_ROUNDING = 1e-12
+
+
+def lange_n(ca: Correlation) -> Value:
+    """Lange's invariant N = Rn·Gopt. NaN where no optimum source exists."""
+    square = ca.c11 * ca.c22 - ca.c12.imag**2
+    scale = np.abs(ca.c11 / 50) + np.abs(ca.c22 * 50) + FOUR_K * T0 * 1e-3
+    # A single source, or none, leaves zero but for rounding of either sign.
+    square = np.where((square < 0) & (square > -_ROUNDING * scale**2), 0.0, square)
+    with np.errstate(invalid="ignore"):
+        return np.sqrt(square) / (FOUR_K * T0)
+
+
+def minimum_temperature(ca: Correlation) -> Value:
+    return 2 * (ca.c12.real / FOUR_K + T0 * lange_n(ca))
+
+
+def optimum_reflection(ca: Correlation, z0: float) -> Value:
+    """Γopt. Zero for a noiseless network, for which every source is as good."""
+    voltage, current = ca.c11 / z0, ca.c22 * z0
+    total = voltage + current + 2 * FOUR_K * T0 * lange_n(ca)
+    noiseless = np.abs(total) < FOUR_K * T0 * _ROUNDING
+    with np.errstate(invalid="ignore"):
+        return (voltage - current - 2j * ca.c12.imag) / np.where(noiseless, np.inf, total)
+
+
+def noise_temperature(ca: Correlation, z_source: Value) -> Value:
+    return ca.power(1.0, z_source) / (FOUR_K * z_source.real)
+
+
+def figure_db(temperature: Value) -> RealArray:
+    """Noise figure, referred to 290 K."""
+    return db10(1 + temperature / T0)
+
+
+def figure_temperature(nf_db: Value) -> Value:
+    return T0 * (10 ** (nf_db / 10) - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseParameters:
+    """Noise as files and instruments state it, physical or not. ``rn`` is in ohms."""
+
+    f: RealArray
+    nfmin_db: RealArray
+    g_opt: ComplexArray
+    rn: RealArray
+    z0: float = 50.0
+
+    @staticmethod
+    def from_correlation(f: RealArray, ca: Correlation, z0: float = 50.0) -> "NoiseParameters":
+        # A lone shunt resistor has Rn = 0 and Γopt = −1, which loses its noise, and a lone series
+        # one has Γopt = 1. A trace of the other source, 1e-12 of the first, keeps both finite.
+        floor = _ROUNDING * np.abs(ca.c11 / z0 + ca.c22 * z0)
+        ca = Correlation(
+            np.where(np.abs(ca.c11) < floor * z0, floor * z0, ca.c11),
+            ca.c12,
+            np.where(np.abs(ca.c22) < floor / z0, floor / z0, ca.c22),
+        )
+        nfmin_db, g_opt, rn, _ = np.broadcast_arrays(
+            figure_db(minimum_temperature(ca)),
+            optimum_reflection(ca, z0),
+            ca.c11 / (FOUR_K * T0),
+            f,
+        )
+        return NoiseParameters(f, nfmin_db, g_opt, rn, z0)
+
+    def correlation(self) -> Correlation:
+        """The chain-form matrix."""
+        y_opt = (1 - self.g_opt) / (1 + self.g_opt) / self.z0
+        cross = self.tmin / (2 * T0) - self.rn * y_opt.conjugate()
+        return Correlation(self.rn, cross, self.rn * abs2(y_opt)) * (FOUR_K * T0)
+
+    @property
+    def tmin(self) -> RealArray:
+        return np.asarray(figure_temperature(self.nfmin_db))
+
+    @property
+    def lange_ratio(self) -> RealArray:
+        """4N·T0/Tmin: at least 1 for any two-port, and at most 2 in Pospieszalski's model."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            g_opt = (1 - abs2(self.g_opt)) / abs2(1 + self.g_opt) / self.z0
+            return np.asarray(4 * T0 * self.rn * g_opt / self.tmin)
+
+    def renormalised(self, z0: float) -> "NoiseParameters":
+        if z0 == self.z0:
+            return self
+        g_opt = reflection(impedance(self.g_opt, self.z0), z0)
+        return NoiseParameters(self.f, self.nfmin_db, g_opt, self.rn, z0)
+
+    def rows(self, keep: Value) -> "NoiseParameters":
+        """The frequencies that a mask, slice or index array selects."""
+        return NoiseParameters(
+            self.f[keep],
+            self.nfmin_db[..., keep],
+            self.g_opt[..., keep],
+            self.rn[..., keep],
+            self.z0,
+        )
