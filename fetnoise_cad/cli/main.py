@@ -1,0 +1,106 @@
+"""The ``fetnoise`` command: dispatch, warnings and exit status."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from fetnoise_cad import __version__
+from fetnoise_cad.errors import FetNoiseWarning, InputError, SimulatorError
+
+# Each command's module has a function `command` or a Typer `app`. Only the one that runs is
+# imported, so that `fetnoise --help` loads no numerical library.
+COMMANDS = {
+    "export": ("export", "Write a model as Touchstone, MDIF, SPICE and Verilog-A."),
+    "amp": ("amp", "Predict an amplifier, and write its netlist and report."),
+    "optimize": ("optimize", "Tune an amplifier's variables to meet its goals."),
+    "yield": ("yield_analysis", "Estimate an amplifier's yield from its tolerances."),
+    "check": ("check", "Find what is wrong or unphysical in Touchstone files."),
+    "convert": ("convert", "Rewrite a Touchstone file as a clean one."),
+    "fit": ("fit", "Fit a model to Touchstone data."),
+    "extract": ("extract", "Get noise from bench measurements."),
+    "physics": ("physics", "Model a HEMT from its layer structure."),
+    "slice": ("slice_model", "Turn a lumped model into a distributed one."),
+    "macromodel": ("macromodel", "Turn any two-port file into a noisy subcircuit."),
+    "cosim": ("cosim", "Get S and noise parameters of your own ngspice netlist."),
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Returns 0 when done, 1 when a check failed and 2 for bad input."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    # Our matrices are small, so BLAS threads only compete with our own worker processes.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with warnings.catch_warnings():
+        _print_each_warning_once()
+        try:
+            _application(arguments[0] if arguments else "")(arguments, prog_name="fetnoise")
+        except SystemExit as done:
+            return done.code if isinstance(done.code, int) else 1
+        except (InputError, SimulatorError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return 2
+        except OSError as error:
+            where = f"{error.filename}: " if error.filename else ""
+            print(f"error: {where}{error.strerror or error}", file=sys.stderr)
+            return 2
+    return 0
+
+
+def _application(requested: str) -> typer.Typer:
+    app = typer.Typer(
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        add_completion=False,
+        no_args_is_help=True,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_root)
+    for name, (module_name, summary) in COMMANDS.items():
+        if name != requested:
+            app.command(name, short_help=summary)(_misplaced)
+            continue
+        module = import_module(f"fetnoise_cad.cli.{module_name}")
+        if hasattr(module, "app"):
+            app.add_typer(module.app, name=name)
+        else:
+            app.command(name)(module.command)
+    return app
+
+
+def _misplaced() -> None:
+    raise InputError("the command must be the first word after fetnoise")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"fetnoise {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Scalable FET noise models: from data, into simulators, and on to amplifiers.
+
+    Exit status: 0 done, 1 a check or verification failed, 2 bad input.
+    """
+
+
+def _print_each_warning_once() -> None:
+    seen: set[str] = set()
+
+    def show(message: object, *_: object, **__: object) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    warnings.simplefilter("always", FetNoiseWarning)
+    warnings.showwarning = show

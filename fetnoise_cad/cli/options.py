@@ -1,0 +1,42 @@
+"""Options that several commands share, so that each is spelt and explained one way."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fetnoise_cad.errors import located
+from fetnoise_cad.formats.toml_table import Sign, signed_quantity
+
+OutputDir = Annotated[
+    Path, typer.Option("-o", "--output", metavar="DIR", help="Folder for the results.")
+]
+Frequencies = Annotated[
+    str,
+    typer.Option(
+        "--freq", metavar="SWEEP", help="START:STOP:POINTS or a comma list, as in 2GHz:26GHz:25."
+    ),
+]
+ReferenceImpedance = Annotated[
+    str, typer.Option("--z0", metavar="OHMS", help="Reference impedance.")
+]
+Verify = Annotated[
+    bool,
+    typer.Option("--verify", help="Simulate what was written, and exit 1 if it disagrees."),
+]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="Seed of the random numbers.")]
+Workers = Annotated[
+    int | None,
+    typer.Option("--workers", min=1, max=1024, help="Processes to use. [default: all cores]"),
+]
+
+
+def quantity(option: str, text: str, unit: str, sign: Sign = "positive") -> float:
+    with located(option):
+        return signed_quantity(text, unit, sign)
+
+
+def optional_quantity(
+    option: str, text: str | None, unit: str, sign: Sign = "positive"
+) -> float | None:
+    return None if text is None else quantity(option, text, unit, sign)

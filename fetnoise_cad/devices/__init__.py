@@ -1,0 +1,1 @@
+"""Equivalent circuits, noise theories, scaling, and the sliced and physical models."""

@@ -1,0 +1,143 @@
+"""One FET at one operating point, or a batch of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fetnoise_cad.devices.intrinsic import gate_junctions, unilateral
+from fetnoise_cad.devices.noise_theories import THEORIES, low_frequency_noise
+from fetnoise_cad.devices.parameters import Values
+from fetnoise_cad.devices.shells import embed
+from fetnoise_cad.devices.sliced import SLICED_KEYS, Slicing, sliced_core
+from fetnoise_cad.errors import InputError, warn
+from fetnoise_cad.network.arrays import RealArray, Value, as_frequencies
+from fetnoise_cad.network.forms import Admittance, Chain
+from fetnoise_cad.network.matrix import NOISELESS, UNKNOWN_NOISE, Correlation
+from fetnoise_cad.network.twoport import NoisyTwoPort
+from fetnoise_cad.units import format_quantity, format_range
+
+Band = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingPoint:
+    """Ambient temperature, total gate width and bias. None is "not stated"."""
+
+    temperature: float
+    width: Value = None
+    id: Value = None
+    vds: float | None = None
+    fingers: int | None = None
+
+    def describe(self) -> str:
+        stated = (("Id", self.id, "A"), ("Vds", self.vds, "V"), ("width", self.width, "m"))
+        parts = [
+            f"{label} = {format_range(np.min(value), np.max(value), unit)}"
+            for label, value, unit in stated
+            if value is not None
+        ]
+        parts += [f"{self.fingers} fingers"] if self.fingers else []
+        return ", ".join([*parts, f"T = {format_quantity(self.temperature, 'K')}"])
+
+
+@dataclass(frozen=True, eq=False)
+class Device:
+    """Element and noise values by the names in ``parameters.PARAMETERS``.
+
+    For a batch, a value is an array whose last axis has length 1, to broadcast over frequency.
+    """
+
+    values: Values
+    theory: str | None
+    point: OperatingPoint
+    name: str = "fet"
+    noise_band: Band | None = None
+    valid_band: Band | None = None
+    slicing: Slicing | None = None
+    assumptions: tuple[str, ...] = ()
+
+    def with_values(self, changes: Values) -> "Device":
+        return replace(self, values={**self.values, **changes})
+
+    def evaluate(self, f: ArrayLike, z0: float = 50.0) -> NoisyTwoPort:
+        f = as_frequencies(f)
+        self.check(f)
+        return NoisyTwoPort(f, self.admittance(f).to_waves(z0), z0)
+
+    def hybrid(self, f: RealArray) -> Correlation:
+        """The intrinsic hybrid noise matrix, 1/f and trap noise included."""
+        if self.theory is None:
+            return UNKNOWN_NOISE
+        excess = Correlation(0.0, 0.0, low_frequency_noise(self.values, f))
+        return THEORIES[self.theory].correlation(self.values, f) + excess
+
+    def admittance(self, f: RealArray, hybrid: Correlation | None = None) -> Admittance:
+        """The device at its pins, without :meth:`check`. ``hybrid`` replaces its own matrix."""
+        s, values, temperature = 2j * np.pi * f, self.values, self.point.temperature
+        core = unilateral(values, s, self.hybrid(f) if hybrid is None else hybrid)
+        core = core + gate_junctions(values, s, temperature)
+        if self.slicing is not None:
+            geometry = (self.slicing, self.point.width, self.point.fingers)
+            core = sliced_core(core, values, s, temperature, *geometry)
+            values = {key: value for key, value in values.items() if key not in SLICED_KEYS}
+        return embed(core, values, s, temperature)
+
+    def noise_response(self, f: RealArray) -> "NoiseResponse":
+        return NoiseResponse.of(lambda hybrid: self.admittance(f, hybrid))
+
+    def check(self, f: RealArray) -> None:
+        """Warn outside the valid bands, and refuse a noise matrix that no device can have."""
+        if self.theory is None:
+            warn(f"{self.name} has no noise model: only its S-parameters are known")
+        else:
+            self._require_physical(f)
+        for band, what in ((self.valid_band, "is valid"), (self.noise_band, "has noise data")):
+            if band and (f.min() < band[0] * (1 - 1e-9) or f.max() > band[1] * (1 + 1e-9)):
+                warn(
+                    f"{self.name} {what} for {format_range(*band, 'Hz')}: using it at "
+                    f"{format_range(f.min(), f.max(), 'Hz')} extrapolates"
+                )
+
+    def _require_physical(self, f: RealArray) -> None:
+        physical = self.hybrid(f).is_physical()
+        if physical.all():
+            return
+        physical, frequency, current, width = np.broadcast_arrays(
+            physical, f, self.point.id, self.point.width
+        )
+        first = np.unravel_index(np.argmin(physical), physical.shape)
+        point = replace(self.point, id=current[first], width=width[first])
+        raise InputError(
+            f"{self.name}: the noise matrix is not positive semi-definite at "
+            f"{format_quantity(frequency[first], 'Hz')}, {point.describe()}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseResponse:
+    """The linear map from the hybrid matrix to chain-form noise at the pins.
+
+    It is the same for lumped, sliced and measured devices, so extraction is written once.
+    """
+
+    parasitic: Chain
+    """The device with e and i silent."""
+    per_unit: tuple[Correlation, ...]
+    """What a unit of C11, C22, Re C12 and Im C12 each add."""
+
+    @staticmethod
+    def of(admittance: Callable[[Correlation], Admittance]) -> "NoiseResponse":
+        parasitic = admittance(NOISELESS).to_chain()
+        # Unit sources stand some 1e18 above thermal noise, so the subtraction loses nothing.
+        units = ((1.0, 0.0, 0.0), (0.0, 0.0, 1.0), (0.0, 1.0, 0.0), (0.0, 1j, 0.0))
+        per_unit = (admittance(Correlation(*u)).to_chain().noise - parasitic.noise for u in units)
+        return NoiseResponse(parasitic, tuple(per_unit))
+
+    def __call__(self, hybrid: Correlation) -> Correlation:
+        total = self.parasitic.noise
+        weights = (hybrid.c11, hybrid.c22, hybrid.c12.real, hybrid.c12.imag)
+        for response, weight in zip(self.per_unit, weights, strict=True):
+            total = total + response * weight
+        return total

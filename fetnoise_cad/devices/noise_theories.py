@@ -1,0 +1,128 @@
+"""Noise theories. Each only has to give the intrinsic hybrid correlation matrix.
+
+That matrix is [[<e e*>, <e i*>], [<i e*>, <i i*>]], with e in series with rgs and i across rds.
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from fetnoise_cad.devices.parameters import Values, base_name, terms
+from fetnoise_cad.network.arrays import FOUR_K, T0, Value
+from fetnoise_cad.network.matrix import Correlation, Matrix
+
+EXCESS_KEYS = ("igs", "igd", "flicker", "flicker_exponent", "trap_density", "trap_corner")
+
+
+class NoiseTheory(ABC):
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+
+    @abstractmethod
+    def correlation(self, values: Values, f: Value) -> Correlation:
+        """The hybrid matrix at ``f`` in Hz."""
+
+    @abstractmethod
+    def drain_temperature(self, values: Values, f: float) -> Value:
+        """The Td that gives the same drain noise with the gate open."""
+
+    @abstractmethod
+    def reheated(self, values: Values, gate: float, drain: float) -> dict[str, Value]:
+        """The noise values with the power of e times ``gate``, and that of i times ``drain``."""
+
+
+class Pospieszalski(NoiseTheory):
+    """rgs at Tg and rds at Td, uncorrelated (Pospieszalski 1988, figure 3)."""
+
+    required = ("tg", "td")
+
+    def correlation(self, values: Values, f: Value) -> Correlation:
+        return Correlation(
+            FOUR_K * values["tg"] * values["rgs"], 0.0, FOUR_K * values["td"] / values["rds"]
+        )
+
+    def drain_temperature(self, values: Values, f: float) -> Value:
+        return values["td"]
+
+    def reheated(self, values: Values, gate: float, drain: float) -> dict[str, Value]:
+        return {"tg": values["tg"] * gate, "td": values["td"] * drain}
+
+
+class Hybrid(NoiseTheory):
+    """Each entry a polynomial in f/GHz (Lázaro 1999)."""
+
+    required = ("c11", "c22")
+    optional = ("c12_re", "c12_im")
+
+    def correlation(self, values: Values, f: Value) -> Correlation:
+        c11, c22, real, imaginary = (
+            polynomial(terms(values, name), f * 1e-9) for name in self.required + self.optional
+        )
+        return Correlation(c11, real + 1j * imaginary, c22)
+
+    def drain_temperature(self, values: Values, f: float) -> Value:
+        return self.correlation(values, f).c22 * values["rds"] / FOUR_K
+
+    def reheated(self, values: Values, gate: float, drain: float) -> dict[str, Value]:
+        cross = (gate * drain) ** 0.5
+        factors = {"c11": gate, "c22": drain, "c12_re": cross, "c12_im": cross}
+        return {
+            key: value * factors[base_name(key)]
+            for key, value in values.items()
+            if base_name(key) in factors
+        }
+
+
+class Pucel(NoiseTheory):
+    """Short-circuit currents by P, R and C, always referred to T0 = 290 K (Pucel 1975).
+
+    <i1 i1*> = 4kT0·R·(ωCgs)²/gm, <i2 i2*> = 4kT0·P·gm, and their correlation is jC.
+    """
+
+    required = ("p", "r", "c")
+
+    def correlation(self, values: Values, f: Value) -> Correlation:
+        gm, p, r = values["gm"], values["p"], values["r"]
+        omega = 2 * np.pi * f
+        # Of u = i1/(jωCgs) and i2, which are white.
+        white = Correlation(r / gm, values["c"] * np.sqrt(p * r), p * gm) * (FOUR_K * T0)
+        divider = 1 + 1j * omega * values["cgs"] * values["rgs"]
+        delayed_gm = gm * np.exp(-1j * omega * values.get("tau", 0.0))
+        return white.through(Matrix(divider, 0.0, -delayed_gm, 1.0))
+
+    def drain_temperature(self, values: Values, f: float) -> Value:
+        p, r = values["p"], values["r"]
+        return T0 * values["gm"] * values["rds"] * (p + r - 2 * values["c"] * np.sqrt(p * r))
+
+    def reheated(self, values: Values, gate: float, drain: float) -> dict[str, Value]:
+        p, r, shared = values["p"], values["r"], values["c"] * np.sqrt(values["p"] * values["r"])
+        cross = (shared - r) * (gate * drain) ** 0.5
+        r, p = r * gate, (p + r - 2 * shared) * drain + r * gate + 2 * cross
+        return {"p": p, "r": r, "c": (cross + r) / np.maximum(np.sqrt(p * r), 1e-300)}
+
+
+THEORIES: dict[str, NoiseTheory] = {
+    "pospieszalski": Pospieszalski(),
+    "hybrid": Hybrid(),
+    "prc": Pucel(),
+}
+
+
+def low_frequency_noise(values: Values, f: Value) -> Value:
+    """The 1/f and trap (Lorentzian) noise that adds to <i i*>, in A²/Hz."""
+    density: Value = 0.0
+    if "flicker" in values:
+        density = values["flicker"] * f ** -values.get("flicker_exponent", 1.0)
+    for plateau, corner in zip(
+        terms(values, "trap_density"), terms(values, "trap_corner"), strict=True
+    ):
+        density = density + plateau / (1 + (f / corner) ** 2)
+    return density
+
+
+def polynomial(coefficients: list[Value], x: Value) -> Value:
+    """Lowest power first. Unlike numpy's, the coefficients broadcast against ``x``."""
+    total: Value = coefficients[-1] if coefficients else 0.0
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * x + coefficient
+    return total

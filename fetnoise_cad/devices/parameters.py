@@ -1,0 +1,102 @@
+"""Every value that describes a FET: its unit, its place in a model file and how it scales.
+
+A device is a flat mapping from these names to numbers. A term of a list has its index in its
+name, as in ``c22[1]``. An element that is not in the mapping is absent.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from fetnoise_cad.network.arrays import Value
+
+Values: TypeAlias = Mapping[str, Value]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    section: str
+    unit: str
+    width_power: int = 0
+    sign: Literal["positive", "non-negative", "any"] = "non-negative"
+    finger_power: int = 0
+    is_list: bool = False
+
+
+def _each(names: str, parameter: Parameter) -> dict[str, Parameter]:
+    return dict.fromkeys(names.split(), parameter)
+
+
+PARAMETERS: dict[str, Parameter] = {
+    "gm": Parameter("intrinsic", "S", 1, "positive"),
+    "tau": Parameter("intrinsic", "s"),
+    "cgs": Parameter("intrinsic", "F", 1, "positive"),
+    "rgs": Parameter("intrinsic", "ohm", -1),
+    "cgd": Parameter("intrinsic", "F", 1),
+    "rgd": Parameter("intrinsic", "ohm", -1),
+    "rds": Parameter("intrinsic", "ohm", -1, "positive"),
+    "cds": Parameter("intrinsic", "F", 1),
+    **_each("ggs ggd", Parameter("intrinsic", "S", 1)),
+    "rg": Parameter("extrinsic", "ohm", 1, finger_power=-2),
+    **_each("rd rs", Parameter("extrinsic", "ohm", -1)),
+    **_each("lg ld ls", Parameter("extrinsic", "H")),
+    **_each("cpg cpd cpgd", Parameter("extrinsic", "F")),
+    **_each("l_gate l_drain l_source", Parameter("package", "H")),
+    **_each("r_gate r_drain r_source", Parameter("package", "ohm")),
+    **_each("c_gate c_drain c_feedback", Parameter("package", "F")),
+    **_each("z_gate z_drain", Parameter("package", "ohm", 0, "positive")),
+    **_each("delay_gate delay_drain", Parameter("package", "s")),
+    **_each("lead_gate lead_drain lead_source", Parameter("package", "H")),
+    **_each("gate_r drain_r source_r", Parameter("distributed", "ohm/m")),
+    **_each("gate_l drain_l source_l", Parameter("distributed", "H/m")),
+    **_each("gate_drain_m gate_source_m drain_source_m", Parameter("distributed", "H/m", 0, "any")),
+    **_each("gate_drain_c gate_source_c drain_source_c", Parameter("distributed", "F/m")),
+    **_each("tg td", Parameter("noise", "K")),
+    "c11": Parameter("noise", "V^2/Hz", -1, "any", is_list=True),
+    "c22": Parameter("noise", "A^2/Hz", 1, "any", is_list=True),
+    **_each("c12_re c12_im", Parameter("noise", "V*A/Hz", 0, "any", is_list=True)),
+    **_each("p r", Parameter("noise", "")),
+    "c": Parameter("noise", "", 0, "any"),
+    **_each("igs igd", Parameter("noise", "A", 1)),
+    "flicker": Parameter("noise", "A^2/Hz", 1),
+    "flicker_exponent": Parameter("noise", "", 0, "positive"),
+    "trap_density": Parameter("noise", "A^2/Hz", 1, is_list=True),
+    "trap_corner": Parameter("noise", "Hz", 0, "positive", is_list=True),
+}
+
+REQUIRED = ("gm", "cgs", "rgs", "rds")
+
+
+def base_name(key: str) -> str:
+    return key.partition("[")[0]
+
+
+def parameter(key: str) -> Parameter:
+    return PARAMETERS[base_name(key)]
+
+
+def terms(values: Values, name: str) -> list[Value]:
+    """The list called ``name``, empty if it is absent."""
+    found: list[Value] = []
+    while (key := f"{name}[{len(found)}]") in values:
+        found.append(values[key])
+    return found
+
+
+def listed(name: str, items: Value) -> dict[str, Value]:
+    return {f"{name}[{index}]": item for index, item in enumerate(items)}
+
+
+def scaled(values: Values, width_ratio: Value, finger_ratio: Value = 1.0) -> dict[str, Value]:
+    """The values of a wider device at the same current density.
+
+    Only ``*`` and ``/`` are used, so that an exporter can pass symbols for the ratios.
+    """
+    result = {}
+    for key, value in values.items():
+        rule = parameter(key)
+        for ratio, power in ((width_ratio, rule.width_power), (finger_ratio, rule.finger_power)):
+            for _ in range(abs(power)):
+                value = value * ratio if power > 0 else value / ratio
+        result[key] = value
+    return result

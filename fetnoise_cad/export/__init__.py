@@ -1,0 +1,1 @@
+"""SPICE and Verilog-A, with their noise-shaping filters."""

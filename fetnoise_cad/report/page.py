@@ -1,0 +1,18 @@
+"""Self-contained HTML pages, built on ``templates/page.html``."""
+
+from base64 import b64encode
+
+from matplotlib.figure import Figure
+
+from fetnoise_cad import __version__
+from fetnoise_cad.report.figures import svg_bytes
+from fetnoise_cad.templating import render
+
+
+def image_uri(figure: Figure) -> str:
+    return "data:image/svg+xml;base64," + b64encode(svg_bytes(figure)).decode()
+
+
+def render_page(template: str, title: str, **context: object) -> str:
+    """Fill a template that extends ``page.html``. Every value is escaped."""
+    return render(template, title=title, version=__version__, **context)

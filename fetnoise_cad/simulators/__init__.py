@@ -1,0 +1,1 @@
+"""Running ngspice and VACASK, and comparing their answers with ours."""
