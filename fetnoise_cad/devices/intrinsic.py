@@ -30,7 +30,7 @@ def hybrid_noise(form: Admittance) -> Correlation:
 
 
 def gate_junctions(values: Values, s: Value, temperature: Value) -> Admittance:
-    """cgd with rgd, and leakage: the thermal noise of ggs and ggd, the shot noise of igs and igd."""
+    """cgd with rgd, and leakage: thermal noise of ggs and ggd, shot noise of igs and igd."""
     bridge = s * values.get("cgd", 0.0)
     if "rgd" in values:
         bridge = bridge / (1 + bridge * values["rgd"])
