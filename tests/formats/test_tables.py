@@ -1,0 +1,137 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fetnoise_cad.errors import InputError
+from fetnoise_cad.formats.tables import Column, read_table
+
+FREQUENCY = Column("frequency", "Hz", ("freq", "f"), sign="positive")
+NF = Column("nf", "dB", ("noise_figure",))
+NAME = Column("device", text=True, required=False)
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("tables") / "table.csv"
+
+    def run(text, *columns, **options):
+        path.write_bytes(text if isinstance(text, bytes) else text.encode())
+        return read_table(path, *(columns or (FREQUENCY, NF, NAME)), **options)
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "frequency_ghz,nf_db\n2.1,0.5\n12,1.25\n",
+        "Frequency (GHz);Noise Figure (dB)\r\n2,1;0,5\r\n12;1,25\r\n",
+        "Freq [MHz]\tNF/dB\n2100\t0,5\n12000\t1,25",
+        "Frequency, GHz;NF, dB;;\n2,1;0,5;;\n;;;\n12;1,25;;\n",
+        "NF,Gain,Freq\ndB,dB,GHz\n0.5,12,2.1\n1.25,9,12\n",
+        "f nf\n[GHz] [dB]\n2.1 0.5\n12 1.25\n",
+        "NF against frequency\nFrequency (GHz) Noise figure (dB) Gain (dB)\n2.1 .5 3\n12 1.25 3",
+        "# made by savetxt\n# freq nf\n2.1e9 0.5\n1.2e10 1.25 # warm\n",
+        "sep=;\nRun 7;Tuesday\n\nFreqGHz;NFdB\n2.1;0.5\n! pause\n12;1.25\n",
+        '"Frequency\n(GHz)","NF in dB"\n"2,1","0,5"\n"12","1,25"\n',
+        'f (MHz), nf\n"2,100", 0.5\n"12,000.0" , 1.25\n',
+        "f/MHz;nf\n2.100,0;0,5\n12 000;1,25\n",
+        "!CSV A.01\nBEGIN CH1_DATA\nFreq(Hz),NF(DB)\n+2.1E+09,5E-1\n1.2E10,1.25\nEND\n",
+        "f,nf\n2.1 GHz,0.5 dB\n12000MHz,1.25\n",
+        "f_ghz,nf\n2.1,0.5\nf_ghz,nf\n12,1.25\n",
+        "| f (GHz) | nf |\n|---|---|\n| 2.1 | 0.5 |\n| 12 | 1.25 |\n",
+        "f_ghz,nf_min_db,nf1,NF (K),nf_db\n2.1,0,0,0,0.5\n12,0,0,0,1.25\n",
+        "frequency_ghz\tnf_db\r\n2.1\t0.5\r\n12\t1.25\r\n".encode("utf-16"),
+    ],
+)
+def test_every_dialect_reads_the_same(read, text):
+    table = read(text)
+    assert table["frequency"].tolist() == [2.1e9, 12e9]
+    assert table["nf"].tolist() == [0.5, 1.25]
+
+
+@pytest.mark.parametrize(
+    ("column", "heading", "cell", "expected"),
+    [
+        (Column("p_hot", "W"), "Phot (dBm)", "-60", 1e-9),
+        (Column("p_hot", "W"), "p_hot_nw", "2", 2e-9),
+        (Column("p", "dBm"), "P [mW]", "100", 20),
+        (Column("p", "W/Hz"), "p_dbm_hz", "-170", 1e-20),
+        (Column("sio", "A^2/Hz"), "Sio (pA/√Hz)", "20", 4e-22),
+        (Column("sio", "A^2/Hz"), "Sio (pA²/Hz)", "400", 4e-22),
+        (Column("sio", "A^2/Hz"), "sio_a2_per_hz", "4e-22", 4e-22),
+        (Column("nf", "dB"), "NF (linear)", "10", 10),
+        (Column("gamma_mag", decibels=20), "Gamma mag (dB)", "-20", 0.1),
+        (Column("gamma_mag"), "Gamma (mag)", "0.3", 0.3),
+        (Column("angle", "deg"), "angle/rad", "1", 180 / np.pi),
+        (Column("t_cold", "K"), "Tcold [°C]", "−3,15", 270),
+        (Column("gm", "S"), "GM_MS", "45", 0.045),
+        (Column("rs", "ohm"), "Rs (kΩ)", "2", 2000),
+        (Column("frequency_ghz", "Hz"), "frequency_ghz", "2", 2e9),
+    ],
+)
+def test_units_are_converted(read, column, heading, cell, expected):
+    table = read(f"other;{heading}\nx;{cell}\n", column)
+    assert table[column.name][0] == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "is empty"),
+        ("2,0.5\n3,0.6\n", "no heading row"),
+        ("f_ghz,gain\n2,3\n", "line 1: has no column 'nf'"),
+        ("f_ghz,nf\n", "no rows"),
+        ("freq,nf\n2,0.5\n", "line 2: freq: 2 has no unit"),
+        ("f (ns),nf\n2,0.5\n", r"line 1: f \(ns\): .*'ns'"),
+        ("f_ghz,nf\nMHz,dB\n2,0.5\n", "line 2: .*contradicts"),
+        ("f_ghz,nf,noise figure\n2,1,1\n", "both 'nf' and 'noise figure'"),
+        ("f_ghz,nf\n2,1,0,5\n", "line 2: has 4 cells.*decimal comma"),
+        ("f_mhz\tnf\n2,100\t1\n", "could be 2.100 or 2100"),
+        ("f_mhz;nf\n2.100;0,5\n", "could be 2.100 or 2100"),
+        ("f_ghz,nf\n\n2,\n", "line 3: nf: has no value"),
+        ("f_ghz,nf\n-2,1\n", "cannot be negative"),
+        ("f_ghz,nf\n2,9.91e37\n", "beyond any physical size"),
+        ("f_ghz,nf\n2,1.2.3\n", "expected a number"),
+        ("f_ghz nf gain\n2 1\n", "has 2 cells under 3"),
+        ("f_ghz,nf\n2,1\nf_mhz,nf\n3,1\n", "line 3"),
+    ],
+)
+def test_bad_tables_are_named(read, text, message):
+    with pytest.raises(InputError, match=f"table.csv: .*{message}"):
+        read(text)
+
+
+def test_bad_rows_are_reported_and_the_rest_go_on(read):
+    text = 'device,f_ghz,nf,lot\n#1,2,1\nB,x,1\n"C,2,1\n# note\nD 6",4,2,7\n'
+    table = read(text.replace('6"', "6"), skip_bad_rows=True)
+    assert table.texts["device"] == ("#1", "D 6")
+    assert table.lines == (2, 6)
+    assert [(row.line, row.texts["device"]) for row in table.bad_rows] == [(3, "B"), (4, "")]
+    assert table.unused == ("lot",)
+
+
+def test_optional_columns_and_blank_cells(read):
+    gain = Column("gain", "dB", required=False, blank=True)
+    assert "gain" not in read("f_ghz\n2\n", FREQUENCY, gain)
+    assert np.isnan(read("f_ghz,gain\n2,\n3,1\n", FREQUENCY, gain)["gain"]).tolist() == [1, 0]
+
+
+@given(
+    st.lists(st.floats(-1e6, 1e6).filter(lambda x: abs(x) > 1e-9), min_size=1, max_size=5),
+    st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), (" ", ".")]),
+)
+def test_numbers_survive_any_dialect(read, numbers, dialect):
+    delimiter, mark = dialect
+    rows = [f"2.5{delimiter}{number!r}".replace(".", mark) for number in numbers]
+    assert read("\n".join([f"f_ghz{delimiter}nf", *rows]))["nf"].tolist() == numbers
+
+
+@given(st.text(alphabet='0123456789.,;"\t\n -+eEGHzdB#()', max_size=60))
+def test_junk_gives_finite_numbers_or_an_input_error(read, junk):
+    try:
+        table = read(f"f_ghz,nf\n1,1\n{junk}", skip_bad_rows=True)
+    except InputError:
+        return
+    assert np.isfinite(table["nf"]).all()
