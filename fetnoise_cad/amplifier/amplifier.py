@@ -1,0 +1,134 @@
+"""An amplifier: a chain of elements from input to output."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fetnoise_cad.amplifier.block import Block
+from fetnoise_cad.amplifier.cascade import Cascade
+from fetnoise_cad.amplifier.element import Element, Grid, Quantity
+from fetnoise_cad.amplifier.fet_stage import FetStage
+from fetnoise_cad.devices.model import TdAssumption
+from fetnoise_cad.errors import InputError
+from fetnoise_cad.formats.toml_table import Table, suggestion
+from fetnoise_cad.network.arrays import RealArray, Value, as_frequencies
+from fetnoise_cad.network.forms import Chain
+from fetnoise_cad.network.matrix import Matrix
+from fetnoise_cad.network.twoport import NoisyTwoPort
+
+Address: TypeAlias = tuple[int, str]
+"""An element's place in the chain, from 0, and one of its keys."""
+Overrides: TypeAlias = Mapping[Address, ArrayLike]
+"""New values in SI units. Arrays broadcast against each other into batch axes."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Amplifier:
+    """Get one from ``load_amplifier``."""
+
+    name: str
+    elements: tuple[Element, ...]
+    temperature: float
+    f: RealArray | None
+    """The file's frequencies."""
+    z0: float = 50.0
+    stability_band: tuple[float, float] | None = None
+    description: str = ""
+    path: Path
+    table: Table
+    """The whole file: for messages, and for ``goal``, ``optimize`` and ``yield``."""
+
+    def evaluate(
+        self, f: ArrayLike | None = None, overrides: Overrides | None = None
+    ) -> NoisyTwoPort:
+        """S and noise at ``f`` in Hz, which defaults to the file's frequencies."""
+        grid, cascade = Grid(self.frequencies(f)), Cascade()
+        for element, changes in zip(self.elements, self._changes(overrides), strict=True):
+            element.extend(cascade, grid, changes)
+        return NoisyTwoPort(grid.f, cascade.chain(), self.z0)
+
+    def scattering(self, f: ArrayLike | None = None, overrides: Overrides | None = None) -> Matrix:
+        """S alone: faster, and not bound to the frequencies at which noise is known."""
+        (whole,) = self.sections([0], f, overrides)
+        return whole.scattering(self.z0)
+
+    def sections(
+        self,
+        starts: Sequence[int],
+        f: ArrayLike | None = None,
+        overrides: Overrides | None = None,
+        noisy: bool = False,
+    ) -> list[Chain]:
+        """The chain cut in front of the elements at ``starts``, which begin with 0."""
+        grid, changes = Grid(self.frequencies(f)), self._changes(overrides)
+        chains = []
+        for start, stop in zip(starts, [*starts[1:], len(self.elements)], strict=True):
+            cascade = Cascade(noisy)
+            for index in range(start, stop):
+                self.elements[index].extend(cascade, grid, changes[index])
+            chains.append(cascade.chain())
+        return chains
+
+    def dc_power(self, overrides: Overrides | None = None) -> Value:
+        """The sum of Id·Vds over the FETs, in watts, with the batch's shape. NaN if not stated."""
+        changes, total = self._changes(overrides), np.zeros(1)
+        for index, fet in self.fets.items():
+            point = fet.device_with(changes[index]).point
+            total = total + (
+                np.nan if point.id is None or point.vds is None else point.id * point.vds
+            )
+        return total[..., 0]
+
+    def at(self, temperature: float | None = None, td: TdAssumption = None) -> "Amplifier":
+        """At another ambient temperature in kelvin, or with another ``td`` for every FET."""
+        ambient = self.temperature if temperature is None else temperature
+        if not 0 <= ambient < np.inf:
+            raise InputError(f"a temperature in kelvin cannot be {ambient:g}")
+        elements = tuple(element.at(ambient, td) for element in self.elements)
+        return replace(self, temperature=ambient, elements=elements)
+
+    def frequencies(self, f: ArrayLike | None = None) -> RealArray:
+        if f is not None:
+            return as_frequencies(f)
+        if self.f is None:
+            raise self.table.error("frequency", "is required, unless --freq gives the frequencies")
+        return self.f
+
+    @cached_property
+    def quantities(self) -> dict[Address, Quantity]:
+        """Everything that can be overridden."""
+        return {
+            (index, key): quantity
+            for index, element in enumerate(self.elements)
+            for key, quantity in element.quantities().items()
+        }
+
+    @property
+    def fets(self) -> dict[int, FetStage]:
+        return {i: e for i, e in enumerate(self.elements) if isinstance(e, FetStage)}
+
+    @property
+    def inputs(self) -> list[Path]:
+        """Every file that it was read from."""
+        models = [fet.model.path for fet in self.fets.values() if fet.model.path]
+        return [self.path, *models, *(e.path for e in self.elements if isinstance(e, Block))]
+
+    def _changes(self, overrides: Overrides | None) -> list[dict[str, Value]]:
+        changes: list[dict[str, Value]] = [{} for _ in self.elements]
+        for (index, key), value in (overrides or {}).items():
+            if (index, key) not in self.quantities:
+                known = [name for place, name in self.quantities if place == index]
+                hint = f"; {suggestion(key, known)}" if known else ""
+                raise InputError(f"{self.name}: element {index} has no value {key!r}{hint}")
+            array, sign = np.asarray(value, dtype=float), self.quantities[index, key].sign
+            lowest = array.min()
+            allowed = sign == "any" or lowest > 0 or (lowest == 0 and sign != "positive")
+            if not (allowed and np.isfinite(lowest + array.max())):
+                raise self.elements[index].table.error(key, f"must stay {sign} and finite")
+            changes[index][key] = array[..., None] if array.ndim else float(array)
+        return changes

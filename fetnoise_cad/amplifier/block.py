@@ -1,0 +1,47 @@
+"""A two-port that is known only by its Touchstone file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from fetnoise_cad.amplifier.cascade import Cascade
+from fetnoise_cad.amplifier.element import Element, Grid, Key, Quantity
+from fetnoise_cad.devices.parameters import Values
+from fetnoise_cad.errors import located
+from fetnoise_cad.network.data import TwoPortData
+from fetnoise_cad.network.forms import Chain
+from fetnoise_cad.network.matrix import Correlation, Matrix
+
+ACTIVE_GAIN = 1.1
+"""The |S21| above which a block is a stage, and not a passive part with measurement error."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Block(Element):
+    KEYS: ClassVar[Mapping[str, Key]] = {}
+
+    data: TwoPortData
+    path: Path
+
+    @cached_property
+    def is_active(self) -> bool:
+        return bool(np.abs(self.data.s[:, 1, 0]).max() > ACTIVE_GAIN)
+
+    def quantities(self) -> dict[str, Quantity]:
+        return {}
+
+    def extend(self, cascade: Cascade, grid: Grid, changes: Values) -> None:
+        from fetnoise_cad.network.resample import resample
+
+        data = self.data if cascade.noisy else replace(self.data, noise=None)
+        with located(f"{self.table.where('file')}: {self.path}"):
+            two_port = resample(data, grid.f, self.values["temperature"] if cascade.noisy else None)
+            abcd, noise = Matrix.from_array(two_port.a), Correlation.from_array(two_port.ca)
+        cascade.append(Chain(abcd, noise, two_port.s[:, 0, 1] / two_port.s[:, 1, 0]))
+
+    def describe(self) -> list[str]:
+        return [self.path.name]

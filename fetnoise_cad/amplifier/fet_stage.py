@@ -1,0 +1,142 @@
+"""A common-source FET with its source inductance and drain-gate feedback."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from fetnoise_cad.amplifier.cascade import Cascade
+from fetnoise_cad.amplifier.element import Element, Grid, Key, Quantity
+from fetnoise_cad.amplifier.passives import series_impedance
+from fetnoise_cad.devices.device import Device
+from fetnoise_cad.devices.model import NEAR_TEMPERATURE, FetModel, TdAssumption
+from fetnoise_cad.devices.parameters import Values, parameter
+from fetnoise_cad.errors import InputError, located, warn
+from fetnoise_cad.network.arrays import FOUR_K
+from fetnoise_cad.network.forms import Admittance, Impedance
+from fetnoise_cad.network.matrix import NOISELESS, Correlation, Matrix
+from fetnoise_cad.units import format_quantity
+
+FEEDBACK_KEYS = ("feedback_r", "feedback_l", "feedback_c")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FetStage(Element):
+    """``values["temperature"]`` is that of its resistors; the FET's own is in ``conditions``."""
+
+    KEYS: ClassVar[Mapping[str, Key]] = {
+        "id": Key("A", "positive"),
+        "width": Key("m", "positive"),
+        "source_l": Key("H"),
+        "source_r": Key("ohm"),
+        "feedback_r": Key("ohm"),
+        "feedback_l": Key("H"),
+        "feedback_c": Key("F", "positive"),
+    }
+
+    model: FetModel
+    fingers: int | None = None
+    vds: float | None = None
+    """As the file states it. The voltage in force is ``device.point.vds``."""
+    td: TdAssumption = None
+
+    @property
+    def is_active(self) -> bool:
+        return True
+
+    @cached_property
+    def conditions(self) -> dict[str, Any]:
+        """The ``vds``, ``temperature`` and ``td`` at which the model is used."""
+        return {"vds": self.vds, "temperature": self._fet_temperature(), "td": self.td}
+
+    @cached_property
+    def device(self) -> Device:
+        """The transistor at its operating point, whose ``point`` has id, vds and width."""
+        return self._device(self.values.get("id"), self.values.get("width"))
+
+    def quantities(self) -> dict[str, Quantity]:
+        device = self.device
+        found = {
+            key: Quantity(float(value), parameter(key).unit, parameter(key).sign, in_model=True)
+            for key, value in device.values.items()
+            if key not in self.KEYS
+        }
+        for key, value in (("id", device.point.id), ("width", device.point.width)):
+            if value is not None:
+                found[key] = Quantity(float(value), *self.KEYS[key])
+        stated = super().quantities()
+        del stated["temperature"]
+        return found | stated
+
+    def at(self, ambient: float, td: TdAssumption = None) -> Self:
+        return replace(super().at(ambient), td=self.td if td is None else td)
+
+    def device_with(self, changes: Values) -> Device:
+        """A changed model parameter keeps its ratio to nominal as id and width move it."""
+        nominal = device = self.device
+        if "id" in changes or "width" in changes:
+            # The model adds the frequency axis itself.
+            asked = (changes.get(key, self.values.get(key)) for key in ("id", "width"))
+            device = self._device(*(v[..., 0] if np.ndim(v) else v for v in asked))
+        own = {key: value for key, value in changes.items() if key not in self.KEYS}
+        if device is not nominal:
+            own = {
+                key: value * (device.values[key] / was) if (was := nominal.values[key]) else value
+                for key, value in own.items()
+            }
+        return device.with_values(own) if own else device
+
+    def extend(self, cascade: Cascade, grid: Grid, changes: Values) -> None:
+        values, device = {**self.values, **changes}, self.device_with(changes)
+        if cascade.noisy:
+            device.check(grid.f)
+        form = device.admittance(grid.f, None if cascade.noisy else NOISELESS)
+        thermal = FOUR_K * values["temperature"]
+        if "source_l" in values or "source_r" in values:
+            r = values.get("source_r", 0.0)
+            z = series_impedance(grid, r, values.get("source_l"), None)
+            common = Impedance(Matrix(z, z, z, z), Correlation(r, r, r) * thermal)
+            form = (form.to_impedance() + common).to_admittance()
+        if any(key in values for key in FEEDBACK_KEYS):
+            r, inductance, capacitance = map(values.get, FEEDBACK_KEYS)
+            y = 1 / series_impedance(grid, 0.0 if r is None else r, inductance, capacitance)
+            g = y.real * thermal
+            form = form + Admittance(Matrix(y, -y, -y, y), Correlation(g, -g, g))
+        cascade.append(form.to_chain())
+
+    def describe(self) -> list[str]:
+        point = self.device.point
+        shown = ((point.width, "m"), (point.id, "A"), (point.vds, "V"))
+        phrases = [format_quantity(value, unit) for value, unit in shown if value is not None]
+        for group in ("source", "feedback"):
+            parts = [
+                format_quantity(self.values[key], spec.unit)
+                for key, spec in self.KEYS.items()
+                if key.startswith(group) and key in self.values
+            ]
+            phrases += [f"{group} {' + '.join(parts)}"] if parts else []
+        return [self.model.name, *phrases]
+
+    def _device(self, current: Any, width: Any) -> Device:
+        with located(self.table.where()):
+            if self.model.theory is None:
+                raise InputError(f"{self.model.name} has no [noise] section, so no noise is known")
+            return self.model.at(id=current, width=width, fingers=self.fingers, **self.conditions)
+
+    def _fet_temperature(self) -> float:
+        ambient = self.values["temperature"]
+        if "temperature" in self.table or self.td is not None:
+            return ambient
+        held = self.model.temperatures
+        nearest = min(held, key=lambda temperature: abs(temperature - ambient))
+        if abs(ambient / nearest - 1) <= NEAR_TEMPERATURE:
+            return nearest
+        reference = self.model.reference.temperature
+        warn(
+            f"the amplifier is at {ambient:g} K, but {self.model.name} stays at {reference:g} K: "
+            f"it has data only at {', '.join(f'{t:g} K' for t in held)}. To move it, state td "
+            "(--td): constant, proportional, or a value such as 1400K"
+        )
+        return reference
