@@ -1,0 +1,170 @@
+"""Reading MDIF files: a two-port, with or without noise, for each set of VAR lines."""
+
+import re
+from bisect import bisect
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from fetnoise_cad.errors import InputError
+from fetnoise_cad.formats.network_rows import (
+    COLUMNS_21_12,
+    TouchstoneFile,
+    network_data,
+    with_noise,
+)
+from fetnoise_cad.formats.network_text import (
+    Line,
+    Note,
+    Options,
+    Row,
+    join_rows,
+    parse_numbers,
+    parse_options,
+    require_length,
+)
+from fetnoise_cad.limits import MAX_GRID_POINTS
+
+_ENTRIES = ("11", "12", "21", "22")
+_NOISE_COLUMNS = ("nfmin", "n11x", "n11y", "rn")
+
+
+@dataclass
+class _Block:
+    begin: Line
+    kind: str
+    variables: dict[str, str]
+    options: Options | None = None
+    header: Line | None = None
+    rows: list[Line] = field(default_factory=list)
+    end: int = 0
+
+    @property
+    def names(self) -> list[str]:
+        """The columns after the frequency."""
+        return self.header.text.lower().split()[1:] if self.header else []
+
+
+def is_mdif(lines: Sequence[Line]) -> bool:
+    return any(line.text[0] in "Bb" and _keyword(line) == "begin" for line in lines)
+
+
+def parse_mdif(path: Path, lines: Sequence[Line], comments: Sequence[Line]) -> list[TouchstoneFile]:
+    files: list[TouchstoneFile] = []
+    ends: list[int] = []
+    options = Options()
+    for block in _blocks(lines):
+        notes: list[Note] = []
+        if not block.rows:
+            raise block.begin.error("the block has no rows")
+        if block.kind != "ndata":
+            files.append(_network(path, block, notes))
+            options = block.options or Options()
+            ends.append(block.end)
+        elif not files or files[-1].data.noise or files[-1].variables != block.variables:
+            raise block.begin.error("an NDATA block must follow the ACDATA block of its bias point")
+        else:
+            rows, file = _noise_rows(block), files[-1]
+            files[-1] = replace(
+                file,
+                data=with_noise(file.data, rows, block.options or options, notes, False),
+                noise_lines=tuple(row.line for row in rows),
+                notes=file.notes + tuple(notes),
+            )
+            ends[-1] = block.end
+        if len(files) > MAX_GRID_POINTS:
+            raise block.begin.error(f"the limit is {MAX_GRID_POINTS:,} bias points")
+    if not files:
+        raise InputError("has no ACDATA block")
+    return _with_comments(files, ends, comments, lines[0].number)
+
+
+def _keyword(line: Line) -> str:
+    return line.text.split(maxsplit=1)[0].lower()
+
+
+def _blocks(lines: Sequence[Line]) -> Iterator[_Block]:
+    """A variable keeps its value until another VAR line changes it."""
+    variables: dict[str, str] = {}
+    block = None
+    for line in lines:
+        keyword = _keyword(line)
+        if keyword == "rem":
+            continue
+        if block is None and keyword == "begin":
+            block = _Block(line, line.text[5:].strip().lower(), dict(variables))
+        elif block is None:
+            variable = re.fullmatch(r"(?i)var\s+([^=(]+)(?:\([^=]*)?=(.*)", line.text)
+            if variable is None:
+                raise line.error("expected VAR NAME = VALUE or BEGIN between MDIF blocks")
+            variables[variable[1].strip()] = variable[2].strip().strip('"')
+        elif keyword in ("begin", "var"):
+            break
+        elif keyword == "end":
+            block.end = line.number
+            yield block
+            block = None
+        elif line.text.startswith("#"):
+            block.options = parse_options(line)
+        elif line.text.startswith("%") or (not block.rows and re.match(r"(?i)n\d|.\[", line.text)):
+            start = block.header or Line(line.number, "")
+            block.header = Line(start.number, f"{start.text} {line.text.lstrip('%')}")
+        else:
+            block.rows.append(line)
+    if block is not None:
+        raise block.begin.error("the block has no END, so the file may be cut off")
+
+
+def _network(path: Path, block: _Block, notes: list[Note]) -> TouchstoneFile:
+    if block.options is None:
+        raise block.begin.error("the block has no option line, such as # GHz S MA R 50")
+    columns = _columns(block)
+    rows = join_rows(parse_numbers(block.rows), 9, "a two-port")
+    data = network_data(rows, block.options, notes, columns)
+    lines = tuple(row.line for row in rows)
+    return TouchstoneFile(path, data, (), lines, (), block.variables, tuple(notes))
+
+
+def _columns(block: _Block) -> Sequence[int]:
+    """The % line sets the order, as n21x n21y or as S[2,1](complex)."""
+    if block.header is None:
+        return COLUMNS_21_12
+    assert block.options is not None
+    names = [name.removesuffix("(complex)") for name in block.names]
+    pairs = [f"{x} {y}" for x, y in zip(names[::2], names[1::2], strict=False)]
+    for found, wanted in (
+        (pairs, [f"n{entry}x n{entry}y" for entry in _ENTRIES]),
+        (names, [f"{block.options.parameter}[{entry[0]},{entry[1]}]" for entry in _ENTRIES]),
+    ):
+        if sorted(found) == wanted:
+            return [found.index(name) for name in wanted]
+    raise block.header.error(
+        "expected a two-port's columns, as in %F n11x n11y n21x n21y n12x n12y n22x n22y"
+    )
+
+
+def _noise_rows(block: _Block) -> list[Row]:
+    names = block.names or list(_NOISE_COLUMNS)
+    if block.header and sorted(names) != sorted(_NOISE_COLUMNS):
+        raise block.header.error("expected the noise columns %F nfmin n11x n11y rn")
+    if block.options and block.options.format != "ma":
+        # Programs disagree on whether the format applies to Γopt, which in Touchstone it does not.
+        raise block.begin.error(
+            f"Γopt is ambiguous in {block.options.format.upper()} format: if the rows give its "
+            "magnitude and angle, put MA on this block's option line"
+        )
+    rows = parse_numbers(block.rows)
+    require_length(rows, 5, "a noise row")
+    order = [0, *(1 + names.index(name) for name in _NOISE_COLUMNS)]
+    return [Row(row.line, [row.numbers[column] for column in order]) for row in rows]
+
+
+def _with_comments(
+    files: Sequence[TouchstoneFile], ends: Sequence[int], comments: Sequence[Line], start: int
+) -> list[TouchstoneFile]:
+    """Each point gets the comments at the top of the file, and those among its own lines."""
+    common = tuple(comment.text for comment in comments if comment.number < start)
+    own: list[list[str]] = [[] for _ in files]
+    for comment in comments[len(common) :]:
+        own[min(bisect(ends, comment.number), len(files) - 1)].append(comment.text)
+    return [replace(f, comments=common + tuple(c)) for f, c in zip(files, own, strict=True)]

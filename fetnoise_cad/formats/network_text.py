@@ -1,0 +1,166 @@
+"""What Touchstone and MDIF files share as text: comments, the option line and rows of numbers."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fetnoise_cad.errors import InputError
+
+_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+_KINDS = {
+    **dict.fromkeys(_UNITS, "frequency unit"),
+    **dict.fromkeys("syzhg", "parameter"),
+    **dict.fromkeys(("ma", "db", "ri"), "format"),
+}
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_PUNCTUATION = str.maketrans({"−": "-", "–": "-", "\ufeff": " ", "\u200b": " "})
+_MAX_RESISTANCE = 1e9
+
+
+class Line(NamedTuple):
+    """A line without its comment, and its number from 1."""
+
+    number: int
+    text: str
+
+    def error(self, problem: str) -> InputError:
+        return line_error(self.number, problem)
+
+
+class Row(NamedTuple):
+    """The numbers of one frequency, and the line on which they start."""
+
+    line: int
+    numbers: list[float]
+
+
+class Note(NamedTuple):
+    """A departure from the format that did not stop the reading."""
+
+    line: int
+    message: str
+
+
+@dataclass(frozen=True)
+class Options:
+    """An option line. The defaults are the specification's."""
+
+    hertz: float = 1e9
+    parameter: str = "s"
+    format: str = "ma"
+    resistances: tuple[float, ...] = (50.0,)
+
+
+def line_error(number: int, problem: str) -> InputError:
+    return InputError(f"line {number}: {problem}")
+
+
+def split_comments(text: str) -> tuple[list[Line], list[Line]]:
+    """The lines that say something, and the comments that have a line to themselves."""
+    lines, comments = [], []
+    for number, line in enumerate(text.split("\n"), 1):
+        content, _, comment = line.partition("!")
+        if not content.isascii():
+            content = content.translate(_PUNCTUATION)
+        # A spreadsheet pads short rows with separators, and quotes cells that hold one.
+        if content := content.strip().strip(",;").strip().removeprefix('"').strip():
+            lines.append(Line(number, content))
+        elif comment := comment.strip().rstrip(",;").strip():
+            comments.append(Line(number, comment))
+    return lines, comments
+
+
+def parse_options(line: Line) -> Options:
+    """``# GHz S MA R 50`` in any order and letter case, or MDIF's ``# AC ( ... )``."""
+    text = re.sub(r"^ac\s*\(|\)\s*$|\bfc\s.*|ohms?\b", " ", line.text.lstrip("# \t").lower())
+    text = re.sub(r"\br[\s=]*(?=[\d.])", "r ", re.sub(r"(?<=\d),(?=\d)", ".", text))
+    words = re.findall(r'[^\s,;"]+', text)
+    found: dict[str, str] = {}
+    resistances: list[float] = []
+    while words:
+        word = words.pop(0)
+        if word == "r" and not resistances:
+            while words and _NUMBER.fullmatch(words[0]):
+                resistances.append(_number(words.pop(0), line))
+            check_resistances(resistances, line)
+        elif word not in _KINDS:
+            raise line.error(f"unknown option {word[:20]!r}: expected a line like # GHz S MA R 50")
+        elif found.setdefault(_KINDS[word], word) != word:
+            raise line.error(f"the option line gives the {_KINDS[word]} twice")
+    return Options(
+        _UNITS[found.get("frequency unit", "ghz")],
+        found.get("parameter", "s"),
+        found.get("format", "ma"),
+        tuple(resistances) or (50.0,),
+    )
+
+
+def check_resistances(resistances: Sequence[float], line: Line) -> None:
+    usable = all(1 / _MAX_RESISTANCE < r < _MAX_RESISTANCE for r in resistances)
+    if not (usable and 1 <= len(resistances) <= 2):
+        raise line.error("expected one or two reference resistances above zero")
+
+
+def is_prose(line: Line) -> bool:
+    """Whether this is a title or a heading, as against a row that is damaged."""
+    if line.text[0] in "0123456789" and line.text[-1] in "0123456789":
+        return False
+    words = re.findall(r'[^\s,;"]+', line.text)
+    numeric = [bool(_NUMBER.fullmatch(w)) or w.lower() in ("nan", "inf") for w in words]
+    return not any(numeric[:1]) and sum(numeric) <= len(numeric) / 2
+
+
+def parse_numbers(lines: Sequence[Line]) -> list[Row]:
+    """Commas separate numbers, except in a table with other separators and no decimal point."""
+    decimal_commas = not any("." in line.text for line in lines) and any(
+        re.search(r'\d[\s;]+[-+\d]|\d","', line.text) for line in lines[:1]
+    )
+    return [Row(line.number, _numbers(line, decimal_commas)) for line in lines]
+
+
+def join_rows(rows: Sequence[Row], length: int, what: str) -> list[Row]:
+    """Rows of ``length`` numbers, each of which may run over several lines."""
+    joined: list[Row] = []
+    for row in rows:
+        if not joined or len(joined[-1].numbers) == length:
+            joined.append(row)
+        elif len(joined[-1].numbers) + len(row.numbers) <= length:
+            joined[-1] = Row(joined[-1].line, joined[-1].numbers + row.numbers)
+        else:
+            break
+    require_length(joined, length, what)
+    return joined
+
+
+def require_length(rows: Sequence[Row], length: int, what: str) -> None:
+    for line, numbers in rows:
+        if len(numbers) != length:
+            problem = "is cut off" if len(numbers) < length else "is too long"
+            raise line_error(
+                line, f"the row {problem}: {what} takes {length} numbers, not {len(numbers)}"
+            )
+
+
+def _numbers(line: Line, decimal_commas: bool) -> list[float]:
+    try:
+        numbers = list(map(float, line.text.split()))
+        if math.isfinite(sum(numbers)) and "_" not in line.text:
+            return numbers
+    except ValueError:
+        pass
+    text = line.text.replace('","', " ").replace('"', " ")
+    if re.search(r"[,;]\s*[,;]", text):
+        raise line.error("the row has an empty cell")
+    words = re.findall(r"[^\s;]+" if decimal_commas else r"[^\s,;]+", text)
+    if not decimal_commas and re.search(r"\d,\d", text) and re.search(r"\d[\s;]+[-+.\d]", text):
+        raise line.error("a comma in a number is ambiguous here: write decimal points only")
+    return [_number(word, line) for word in words]
+
+
+def _number(word: str, line: Line) -> float:
+    plain = word.lower().replace(",", ".").replace("d", "e")
+    if not _NUMBER.fullmatch(word) or not math.isfinite(float(plain)):
+        raise line.error(f"{word[:30]!r} is not a finite number")
+    return float(plain)
