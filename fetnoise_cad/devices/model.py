@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -138,6 +138,10 @@ class FetModel:
             values, self.theory, point, self.name, *bands, self.slicing, curve.assumptions
         )
 
+    def circuit_at(self, *, temperature: float | None = None, **bias: Any) -> Device:
+        """As :meth:`at`, for a caller that measures the noise and so needs no assumption for Td."""
+        return replace(self, theory=None).at(temperature=temperature, **bias)
+
     @property
     def reference(self) -> OperatingPoint:
         return self.points[0].point
@@ -187,6 +191,8 @@ class FetModel:
                 f"{ends[0]:g} K and {ends[1]:g} K"
             )
         curve = self._isothermal(nearest, vds)
+        if self.theory is None and offset > NEAR_TEMPERATURE:
+            return curve.noted(f"the circuit at {nearest:g} K is assumed at {temperature:g} K too")
         if self.theory is None or (td is None and offset < SAME_TEMPERATURE):
             return curve
         if td is None and offset > NEAR_TEMPERATURE:

@@ -63,6 +63,9 @@ class ShuntShell(Shell):
     gate: str
     drain: str
     feedback: str
+    gate_loss: str = ""
+    drain_loss: str = ""
+    """Resistors in series with the first two capacitors."""
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -73,8 +76,15 @@ class ShuntShell(Shell):
     ) -> Admittance:
         gate, drain, feedback = (sign * values.get(key, 0.0) for key in self.keys)
         bridge = s * -feedback
-        y = Matrix(s * (gate + feedback), bridge, bridge, s * (drain + feedback))
-        return Admittance(inner.y + y, inner.noise)
+        if self.gate_loss not in values and self.drain_loss not in values:
+            y = Matrix(s * (gate + feedback), bridge, bridge, s * (drain + feedback))
+            return Admittance(inner.y + y, inner.noise)
+        y_gate, y_drain = (
+            s * c / (1 + s * (c * sign * values.get(loss, 0.0)))
+            for c, loss in ((gate, self.gate_loss), (drain, self.drain_loss))
+        )
+        y = Matrix(y_gate - bridge, bridge, bridge, y_drain - bridge)
+        return inner + Admittance.thermal(y, temperature)
 
 
 @dataclass(frozen=True)
@@ -104,11 +114,11 @@ class LineShell(Shell):
 
 SHELLS: tuple[Shell, ...] = (
     SeriesShell("access resistance and inductance", ("rg", "lg"), ("rd", "ld"), ("rs", "ls")),
-    ShuntShell("pads", "cpg", "cpd", "cpgd"),
+    ShuntShell("pads", "cpg", "cpd", "cpgd", "rpg", "rpd"),
     SeriesShell(
         "bond wires", ("r_gate", "l_gate"), ("r_drain", "l_drain"), ("r_source", "l_source")
     ),
-    ShuntShell("package capacitance", "c_gate", "c_drain", "c_feedback"),
+    ShuntShell("package capacitance", "c_gate", "c_drain", "c_feedback", "rc_gate", "rc_drain"),
     LineShell("package lines", ("z_gate", "delay_gate"), ("z_drain", "delay_drain")),
     SeriesShell("leads", ("", "lead_gate"), ("", "lead_drain"), ("", "lead_source")),
 )

@@ -15,7 +15,7 @@ import numpy as np
 
 from fetnoise_cad.devices.parameters import Values
 from fetnoise_cad.devices.shells import SeriesShell, ShuntShell
-from fetnoise_cad.network.arrays import FOUR_K, ComplexArray, Value
+from fetnoise_cad.network.arrays import FOUR_K, ComplexArray, RealArray, Value
 from fetnoise_cad.network.forms import Admittance, Waves
 from fetnoise_cad.network.matrix import Correlation, Matrix
 
@@ -65,16 +65,24 @@ def sliced_core(
     return _terminate(_repeat(one, slicing.slices), slicing, z0)
 
 
+def electrode_matrix(values: Values, kind: str) -> RealArray:
+    """Resistance ("r") or inductance ("l") per metre, 3×3 in the order of ``ELECTRODES``."""
+    mutual = values if kind == "l" else {}
+    entries = np.broadcast_arrays(
+        *(
+            values.get(f"{a}_{kind}", 0.0)
+            if a == b
+            else mutual.get(f"{a}_{b}_m", mutual.get(f"{b}_{a}_m", 0.0))
+            for a in ELECTRODES
+            for b in ELECTRODES
+        )
+    )
+    return np.stack(entries, axis=-1).reshape(*entries[0].shape, 3, 3)
+
+
 def _series(values: Values, s: Value, temperature: Value, scale: Value) -> _Section:
-    entries = [
-        values.get(f"{a}_r", 0.0) + s * values.get(f"{a}_l", 0.0)
-        if a == b
-        else s * values.get(f"{a}_{b}_m", values.get(f"{b}_{a}_m", 0.0))
-        for a in ELECTRODES
-        for b in ELECTRODES
-    ]
-    z = np.stack(np.broadcast_arrays(*(entry * scale for entry in entries)), axis=-1)
-    z = z.reshape(*z.shape[:-1], 3, 3)
+    z = electrode_matrix(values, "r") + s[..., None, None] * electrode_matrix(values, "l")
+    z = z * np.asarray(scale)[..., None, None]
     t = np.linalg.inv(2 * _EYE + z)
     noise = t @ (z.real * np.asarray(FOUR_K * temperature)[..., None, None]) @ _dagger(t)
     return _Section(_blocks(t @ z, 2 * t), _blocks(noise, -noise))

@@ -19,7 +19,7 @@ from fetnoise_cad.devices.parameters import (
     scaled,
     terms,
 )
-from fetnoise_cad.devices.sliced import ELECTRODES, Slicing
+from fetnoise_cad.devices.sliced import Slicing, electrode_matrix
 from fetnoise_cad.errors import InputError
 from fetnoise_cad.formats.outputs import write_file
 from fetnoise_cad.formats.sweeps import parse_band
@@ -47,6 +47,15 @@ def save_model(model: FetModel, path: str | PathLike[str]) -> None:
     write_file(Path(path), model_text(model))
 
 
+def load_electrodes(path: Path) -> tuple[Values, Slicing]:
+    """Read a file that holds only a ``[distributed]`` table."""
+    root = Table.load(path).allow(("format", "distributed"))
+    root.check_format(FORMAT)
+    table = root.table("distributed")
+    values = _read_values(table, "distributed", None, _SETTINGS["distributed"])
+    return values, _read_slicing(table, values)
+
+
 def read_model(root: Table, path: Path | None = None) -> FetModel:
     if "chain" in root:
         raise InputError(f"{root.where()}: is an amplifier file, where a model is needed")
@@ -62,6 +71,9 @@ def read_model(root: Table, path: Path | None = None) -> FetModel:
         if key not in values and f"{key}[0]" not in values:
             raise root.table(PARAMETERS[key].section).error(key, "is required")
     _check_noise(noise, values)
+    for key in ("width", "fingers") if "distributed" in root else ():
+        if getattr(reference, key) is None:
+            raise root.table("reference").error(key, "is required for a distributed model")
     if "width" in valid and reference.width is None:
         raise valid.error("width", "needs reference.width")
     return FetModel(
@@ -72,7 +84,7 @@ def read_model(root: Table, path: Path | None = None) -> FetModel:
         "regression"
         if noise.choice("law", ("table", "regression"), "table") != "table"
         else "table",
-        _read_slicing(root, reference, values),
+        _read_slicing(root.table("distributed"), values) if "distributed" in root else None,
         valid.optional("frequency", parse_band),
         valid.optional("width", lambda band: parse_band(band, "m")),
         root.text("description") if "description" in root else "",
@@ -170,18 +182,8 @@ def _size_ratios(point: OperatingPoint, reference: OperatingPoint) -> tuple[floa
     )
 
 
-def _read_slicing(root: Table, reference: OperatingPoint, values: Values) -> Slicing | None:
-    if "distributed" not in root:
-        return None
-    table = root.table("distributed")
-    for key in ("width", "fingers"):
-        if getattr(reference, key) is None:
-            raise root.table("reference").error(key, "is required for a distributed model")
-    inductance = [
-        [values.get(f"{a}_l" if a == b else f"{b}_{a}_m", 0.0) for b in ELECTRODES]
-        for a in ELECTRODES
-    ]
-    eigenvalues = np.linalg.eigvalsh(inductance)
+def _read_slicing(table: Table, values: Values) -> Slicing:
+    eigenvalues = np.linalg.eigvalsh(electrode_matrix(values, "l"))
     if eigenvalues[0] < -1e-12 * eigenvalues[-1]:
         raise table.error("", "the mutual inductances are larger than the self inductances allow")
     near = table.choice("drain_end", ("near", "far"), "far") == "near"

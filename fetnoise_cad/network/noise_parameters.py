@@ -12,7 +12,6 @@ from fetnoise_cad.network.arrays import (
     Value,
     abs2,
     db10,
-    impedance,
     reflection,
 )
 from fetnoise_cad.network.matrix import Correlation
@@ -104,7 +103,8 @@ class NoiseParameters:
     def renormalised(self, z0: float) -> "NoiseParameters":
         if z0 == self.z0:
             return self
-        g_opt = reflection(impedance(self.g_opt, self.z0), z0)
+        step = reflection(z0, self.z0)
+        g_opt = (self.g_opt - step) / (1 - step * self.g_opt)
         return NoiseParameters(self.f, self.nfmin_db, g_opt, self.rn, z0)
 
     def rows(self, keep: Value) -> "NoiseParameters":
