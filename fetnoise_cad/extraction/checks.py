@@ -1,0 +1,121 @@
+"""What is wrong or unphysical in measured two-port data."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fetnoise_cad.extraction.findings import Finding, Rows, printed_step
+from fetnoise_cad.extraction.trend_checks import noise_trends, s_trends
+from fetnoise_cad.formats.touchstone import TouchstoneFile
+from fetnoise_cad.network.arrays import RealArray, abs2
+from fetnoise_cad.network.data import TwoPortData
+from fetnoise_cad.network.noise_parameters import NoiseParameters
+from fetnoise_cad.network.resample import MEASUREMENT_GAIN
+from fetnoise_cad.units import format_range
+
+__all__ = ["Finding", "check_data", "ports_look_swapped"]
+
+USUAL_RATIO = (0.4, 8.0)
+"""Bounds on a real part's median 4N·T0/Tmin. Wrongly normalised, it is 50 times off."""
+_NEGLIGIBLE = 1e-6
+"""Of Fmin − 1: 0.3 mK, which covers the rounding in a computed lossless network."""
+
+
+def check_data(file: TouchstoneFile) -> list[Finding]:
+    """Every finding, in the order of the file's lines."""
+    data = file.data
+    findings = [Finding("warning", "format", note.message, note.line) for note in file.notes]
+    if ports_look_swapped(data):
+        s12, s21 = (np.abs(data.s[:, a, b]).max() for a, b in ((0, 1), (1, 0)))
+        message = (
+            f"the ports look swapped: |S12| reaches {s12:.3g} and |S21| only {s21:.3g}. "
+            "fetnoise convert --swap-ports turns the file round"
+        )
+        findings.append(Finding("error", "ports-swapped", message))
+    findings += s_trends(data, file.lines)
+    if (noise := data.noise) is not None:
+        rows = Rows(noise.f, file.noise_lines)
+        if (factor := _rn_factor(noise)) != 1:
+            findings.append(_normalisation(noise, rows, factor))
+            # The other checks then name what would still be wrong once Rn is put right.
+            noise = replace(noise, rn=noise.rn * factor)
+        findings += _noise_limits(noise, rows, has_gain=np.abs(data.s).max() > MEASUREMENT_GAIN)
+        findings += noise_trends(noise, file.noise_lines)
+    return sorted(findings, key=lambda finding: finding.line or 0)
+
+
+def ports_look_swapped(data: TwoPortData) -> bool:
+    """Whether the gain runs from port 2 to port 1."""
+    s12, s21 = np.abs(data.s[:, 0, 1]), np.abs(data.s[:, 1, 0])
+    reverse = (s12 > MEASUREMENT_GAIN) & (s12 > 2 * s21)
+    forward = (s21 > MEASUREMENT_GAIN) & (s21 > s12)
+    return bool(reverse.sum() > forward.sum() and np.mean(s12 > s21) > 0.5)
+
+
+def _rn_factor(noise: NoiseParameters) -> float:
+    """What Rn must be multiplied by to be plausible: 1, the reference impedance or its inverse."""
+    usable = (noise.nfmin_db > 1e-3) & (np.abs(noise.g_opt) < 0.999) & (noise.rn > 0)
+    if not usable.any():
+        return 1.0
+    ratio = np.median(noise.lange_ratio[usable])
+    low, high = USUAL_RATIO
+    factors = (1.0, noise.z0, 1 / noise.z0, 50.0, 1 / 50)
+    return next((factor for factor in factors if low <= ratio * factor <= high), 1.0)
+
+
+def _normalisation(noise: NoiseParameters, rows: Rows, factor: float) -> Finding:
+    size = f"{1 / factor:g} times too large" if factor < 1 else f"{factor:g} times too small"
+    message = (
+        f"Rn looks wrongly normalised, {size}: it reads as "
+        f"{format_range(noise.rn.min(), noise.rn.max(), 'ohm')}. Version 1 and MDIF files take Rn "
+        "divided by the reference resistance, and version 2 files take ohms"
+    )
+    return rows.finding(0, "error", "rn-normalisation", message)
+
+
+def _noise_limits(noise: NoiseParameters, rows: Rows, has_gain: bool) -> Iterator[Finding]:
+    magnitude, ratio = np.abs(noise.g_opt), noise.lange_ratio
+    # Γopt of a network with one noise source, or none, is on the unit circle but for rounding.
+    degenerate = (np.abs(noise.nfmin_db) < 1e-4) & (magnitude < 1 + 1e-5)
+    impossible = (
+        (noise.nfmin_db < -4 * _NEGLIGIBLE, "nfmin", "NFmin = {:.4g} dB is below 0 dB"),
+        ((magnitude >= 1 - 1e-14) & ~degenerate, "gopt", "|Γopt| = {:.4g} is not below 1"),
+        (noise.rn < -_NEGLIGIBLE * noise.z0, "rn", "Rn = {:.4g} ohm is negative"),
+    )
+    for (wrong, name, text), column in zip(
+        impossible, (noise.nfmin_db, magnitude, noise.rn), strict=True
+    ):
+        for k in np.flatnonzero(wrong):
+            message = f"unphysical noise: {text.format(column[k])}"
+            yield rows.finding(k, "error", f"unphysical-{name}", message)
+    judged = ~np.any([wrong for wrong, _, _ in impossible], axis=0) & ~degenerate
+    least, most = _ratio_range(noise)
+    for k in np.flatnonzero(judged & (ratio < 1 - 1e-4)):
+        message = f"unphysical noise: 4N·T0/Tmin = {ratio[k]:.3g}, and no two-port is below 1"
+        if most[k] < 1:
+            yield rows.finding(k, "error", "unphysical-ratio", message)
+        else:
+            message += ", though the rounding of the printed digits can explain it"
+            yield rows.finding(k, "warning", "unphysical-ratio", message)
+    if has_gain and len(beyond := np.flatnonzero(judged & (least > 2.02))):
+        count = f"{len(beyond)} of {len(ratio)} rows"
+        message = (
+            f"4N·T0/Tmin is beyond Pospieszalski's limit of 2 in {count}, "
+            f"{format_range(noise.f[beyond[0]], noise.f[beyond[-1]], 'Hz')}, and reaches "
+            f"{ratio[beyond].max():.3g}: his model cannot fit them, and they may be inaccurate"
+        )
+        yield rows.finding(beyond[0], "warning", "pospieszalski-limit", message)
+
+
+def _ratio_range(noise: NoiseParameters) -> tuple[RealArray, RealArray]:
+    """The least and the most 4N·T0/Tmin that round to the printed NFmin, |Γopt| and Rn."""
+    columns = noise.nfmin_db, np.abs(noise.g_opt), noise.rn / noise.z0
+    ends = []
+    for side in (-0.5, 0.5):
+        d_nf, d_magnitude, d_rn = (side * printed_step(column) for column in columns)
+        g_opt = (columns[1] - d_magnitude) * np.exp(1j * np.angle(noise.g_opt))
+        excess = np.maximum(10 ** ((noise.nfmin_db - d_nf) / 10) - 1, 1e-300)
+        with np.errstate(all="ignore"):
+            ends.append(4 * (columns[2] + d_rn) * (1 - abs2(g_opt)) / abs2(1 + g_opt) / excess)
+    return np.minimum(*ends), np.maximum(*ends)
