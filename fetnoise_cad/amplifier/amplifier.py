@@ -13,7 +13,9 @@ from fetnoise_cad.amplifier.block import Block
 from fetnoise_cad.amplifier.cascade import Cascade
 from fetnoise_cad.amplifier.element import Element, Grid, Quantity
 from fetnoise_cad.amplifier.fet_stage import FetStage
+from fetnoise_cad.amplifier.pieces import in_pieces
 from fetnoise_cad.devices.model import TdAssumption
+from fetnoise_cad.devices.parameters import Values
 from fetnoise_cad.errors import InputError
 from fetnoise_cad.formats.toml_table import Table, suggestion
 from fetnoise_cad.network.arrays import RealArray, Value, as_frequencies
@@ -47,15 +49,12 @@ class Amplifier:
         self, f: ArrayLike | None = None, overrides: Overrides | None = None
     ) -> NoisyTwoPort:
         """S and noise at ``f`` in Hz, which defaults to the file's frequencies."""
-        grid, cascade = Grid(self.frequencies(f)), Cascade()
-        for element, changes in zip(self.elements, self._changes(overrides), strict=True):
-            element.extend(cascade, grid, changes)
-        return NoisyTwoPort(grid.f, cascade.chain(), self.z0)
+        f = self.frequencies(f)
+        return NoisyTwoPort(f, self._whole(f, overrides, True), self.z0)
 
     def scattering(self, f: ArrayLike | None = None, overrides: Overrides | None = None) -> Matrix:
         """S alone: faster, and not bound to the frequencies at which noise is known."""
-        (whole,) = self.sections([0], f, overrides)
-        return whole.scattering(self.z0)
+        return self._whole(self.frequencies(f), overrides, False).scattering(self.z0)
 
     def sections(
         self,
@@ -117,6 +116,15 @@ class Amplifier:
         """Every file that it was read from."""
         models = [fet.model.path for fet in self.fets.values() if fet.model.path]
         return [self.path, *models, *(e.path for e in self.elements if isinstance(e, Block))]
+
+    def _whole(self, f: RealArray, overrides: Overrides | None, noisy: bool) -> Chain:
+        def piece(grid: Grid, changes: Sequence[Values]) -> Chain:
+            cascade = Cascade(noisy)
+            for element, changed in zip(self.elements, changes, strict=True):
+                element.extend(cascade, grid, changed)
+            return cascade.chain()
+
+        return in_pieces(piece, f, self._changes(overrides))
 
     def _changes(self, overrides: Overrides | None) -> list[dict[str, Value]]:
         changes: list[dict[str, Value]] = [{} for _ in self.elements]

@@ -1,7 +1,7 @@
 """A two-port that is known only by its Touchstone file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
@@ -12,9 +12,12 @@ from fetnoise_cad.amplifier.cascade import Cascade
 from fetnoise_cad.amplifier.element import Element, Grid, Key, Quantity
 from fetnoise_cad.devices.parameters import Values
 from fetnoise_cad.errors import located
+from fetnoise_cad.network.arrays import RealArray
 from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.network.forms import Chain
 from fetnoise_cad.network.matrix import Correlation, Matrix
+from fetnoise_cad.network.resample import resample, resample_s
+from fetnoise_cad.network.twoport import NoisyTwoPort
 
 ACTIVE_GAIN = 1.1
 """The |S21| above which a block is a stage, and not a passive part with measurement error."""
@@ -35,13 +38,16 @@ class Block(Element):
         return {}
 
     def extend(self, cascade: Cascade, grid: Grid, changes: Values) -> None:
-        from fetnoise_cad.network.resample import resample
-
-        data = self.data if cascade.noisy else replace(self.data, noise=None)
         with located(f"{self.table.where('file')}: {self.path}"):
-            two_port = resample(data, grid.f, self.values["temperature"] if cascade.noisy else None)
-            abcd, noise = Matrix.from_array(two_port.a), Correlation.from_array(two_port.ca)
+            two_port = self.two_port(grid.f, cascade.noisy)
+            abcd = Matrix.from_array(two_port.a)
+        noise = Correlation.from_array(two_port.ca)
         cascade.append(Chain(abcd, noise, two_port.s[:, 0, 1] / two_port.s[:, 1, 0]))
+
+    def two_port(self, f: RealArray, noisy: bool) -> NoisyTwoPort:
+        if noisy:
+            return resample(self.data, f, self.values["temperature"])
+        return NoisyTwoPort.from_s(f, resample_s(self.data, f), np.zeros((2, 2)), self.data.z0)
 
     def describe(self) -> list[str]:
         return [self.path.name]

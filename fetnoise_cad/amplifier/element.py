@@ -12,7 +12,10 @@ from fetnoise_cad.amplifier.cascade import Cascade
 from fetnoise_cad.devices.model import TdAssumption
 from fetnoise_cad.devices.parameters import Values
 from fetnoise_cad.formats.toml_table import Sign, Table
-from fetnoise_cad.network.arrays import ComplexArray, RealArray
+from fetnoise_cad.network.arrays import ComplexArray, RealArray, Value
+
+# Keeps a lossless resonator finite on the one frequency where its reactances cancel exactly.
+TRACE = 1e-30
 
 
 class Key(NamedTuple):
@@ -48,6 +51,24 @@ class Grid:
     @cached_property
     def over_s(self) -> ComplexArray:
         return -1j * (1 / self.omega)
+
+    def impedance(self, resistance: Value, inductance: Value, capacitance: Value = None) -> Value:
+        """Of R, L and C in series. One that is None is left out."""
+        z = TRACE if resistance is None else resistance + TRACE
+        if inductance is not None:
+            z = self.s * inductance + z
+        if capacitance is not None:
+            z = self.over_s * (1 / capacitance) + z
+        return z
+
+    def turn(self, delay: Value) -> ComplexArray:
+        """exp(jω·delay), from the half-angle tangent: numpy vectorises tan, but not exp or cos."""
+        tangent = np.tan(self.omega * (delay * 0.5))
+        scale = 2 / (1 + tangent * tangent)
+        turn = np.empty(tangent.shape, complex)
+        np.subtract(scale, 1, out=turn.real)
+        np.multiply(scale, tangent, out=turn.imag)
+        return turn
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,14 +9,12 @@ import numpy as np
 
 from fetnoise_cad.amplifier.cascade import Cascade
 from fetnoise_cad.amplifier.element import Element, Grid, Key, Quantity
-from fetnoise_cad.amplifier.passives import series_impedance
+from fetnoise_cad.amplifier.embedding import Embedding
 from fetnoise_cad.devices.device import Device
 from fetnoise_cad.devices.model import NEAR_TEMPERATURE, FetModel, TdAssumption
 from fetnoise_cad.devices.parameters import Values, parameter
 from fetnoise_cad.errors import InputError, located, warn
 from fetnoise_cad.network.arrays import FOUR_K
-from fetnoise_cad.network.forms import Admittance, Impedance
-from fetnoise_cad.network.matrix import NOISELESS, Correlation, Matrix
 from fetnoise_cad.units import format_quantity
 
 FEEDBACK_KEYS = ("feedback_r", "feedback_l", "feedback_c")
@@ -89,22 +87,16 @@ class FetStage(Element):
         return device.with_values(own) if own else device
 
     def extend(self, cascade: Cascade, grid: Grid, changes: Values) -> None:
-        values, device = {**self.values, **changes}, self.device_with(changes)
-        if cascade.noisy:
-            device.check(grid.f)
-        form = device.admittance(grid.f, None if cascade.noisy else NOISELESS)
-        thermal = FOUR_K * values["temperature"]
+        values, stage = {**self.values, **changes}, self._bare(grid, changes, cascade.noisy)
+        four_kt = FOUR_K * values["temperature"]
         if "source_l" in values or "source_r" in values:
-            r = values.get("source_r", 0.0)
-            z = series_impedance(grid, r, values.get("source_l"), None)
-            common = Impedance(Matrix(z, z, z, z), Correlation(r, r, r) * thermal)
-            form = (form.to_impedance() + common).to_admittance()
+            r = values.get("source_r")
+            z = grid.impedance(r, values.get("source_l"))
+            stage.common_lead(z, None if r is None else four_kt * r)
         if any(key in values for key in FEEDBACK_KEYS):
-            r, inductance, capacitance = map(values.get, FEEDBACK_KEYS)
-            y = 1 / series_impedance(grid, 0.0 if r is None else r, inductance, capacitance)
-            g = y.real * thermal
-            form = form + Admittance(Matrix(y, -y, -y, y), Correlation(g, -g, g))
-        cascade.append(form.to_chain())
+            y = 1 / grid.impedance(*map(values.get, FEEDBACK_KEYS))
+            stage.feedback(y, four_kt * y.real if "feedback_r" in values else None)
+        cascade.append(stage.chain())
 
     def describe(self) -> list[str]:
         point = self.device.point
@@ -118,6 +110,22 @@ class FetStage(Element):
             ]
             phrases += [f"{group} {' + '.join(parts)}"] if parts else []
         return [self.model.name, *phrases]
+
+    def _bare(self, grid: Grid, changes: Values, noisy: bool) -> Embedding:
+        """The transistor alone. Equal ones are worked out once in an evaluation."""
+        device = self.device_with(changes)
+        point = device.point
+        shareable = device is self.device
+        key = (self.model, noisy, self.td, self.vds, *vars(point).values()) if shareable else None
+        if not isinstance(bare := grid.shared.get(key), Embedding):
+            if noisy:
+                with located(self.table.where()):
+                    device.check(grid.f)
+            bare = Embedding.of(device, grid, noisy)
+            if not shareable:
+                return bare
+            grid.shared[key] = bare
+        return replace(bare)
 
     def _device(self, current: Any, width: Any) -> Device:
         with located(self.table.where()):

@@ -21,6 +21,7 @@ from fetnoise_cad.errors import InputError, located, warn
 from fetnoise_cad.formats.model_file import load_model
 from fetnoise_cad.formats.sweeps import parse_band, parse_frequencies
 from fetnoise_cad.formats.toml_table import Table, signed_quantity
+from fetnoise_cad.formats.touchstone import read_touchstone
 from fetnoise_cad.network.arrays import T0, as_frequencies
 
 FORMAT = 1
@@ -185,8 +186,6 @@ def _read_fet(
 
 
 def _read_block(table: Table, common: dict[str, Any], folder: Path) -> Block:
-    from fetnoise_cad.formats.touchstone import read_touchstone
-
     path = _beside(folder, table.text("file"))
     with located(table.where("file")):
         data = read_touchstone(path).data

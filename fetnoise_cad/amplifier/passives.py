@@ -13,7 +13,7 @@ from typing import ClassVar
 import numpy as np
 
 from fetnoise_cad.amplifier.cascade import Cascade
-from fetnoise_cad.amplifier.element import Element, Grid, Key
+from fetnoise_cad.amplifier.element import TRACE, Element, Grid, Key
 from fetnoise_cad.devices.parameters import Values
 from fetnoise_cad.network.arrays import FOUR_K, Value
 from fetnoise_cad.network.forms import Chain
@@ -22,8 +22,6 @@ from fetnoise_cad.units import format_quantity
 
 SPEED_OF_LIGHT = 299_792_458.0
 NEPERS_PER_DB = log(10) / 20
-# Keeps a lossless resonator finite on the one frequency where its reactances cancel exactly.
-_TRACE = 1e-30
 
 
 def loss_resistances(values: Values) -> tuple[Value, Value]:
@@ -33,16 +31,6 @@ def loss_resistances(values: Values) -> tuple[Value, Value]:
         omega * values["l"] / values["q_l"] if "q_l" in values else 0.0,
         1 / (omega * values["c"] * values["q_c"]) if "q_c" in values else 0.0,
     )
-
-
-def series_impedance(grid: Grid, resistance: Value, inductance: Value, capacitance: Value) -> Value:
-    """A reactive element that is None is left out."""
-    z = resistance + _TRACE
-    if inductance is not None:
-        z = grid.s * inductance + z
-    if capacitance is not None:
-        z = grid.over_s * (1 / capacitance) + z
-    return z
 
 
 def line_delay(values: Values) -> Value:
@@ -88,12 +76,12 @@ class Branch(Element):
                 "l": (r_l, values.get("l"), None),
                 "c": (r_c, None, values.get("c")),
             }
-            y = sum(1 / series_impedance(grid, *arm) for key, arm in arms.items() if key in values)
+            y = sum(1 / grid.impedance(*arm) for key, arm in arms.items() if key in values)
             immittance = 1 / y if in_path else y
             loss = immittance.real
         else:
             loss = values.get("r", 0.0) + r_l + r_c
-            immittance = series_impedance(grid, loss, values.get("l"), values.get("c"))
+            immittance = grid.impedance(loss, values.get("l"), values.get("c"))
             if not in_path:
                 immittance = 1 / immittance
                 loss = immittance.real
@@ -157,7 +145,7 @@ class Stub(Line):
     def extend(self, cascade: Cascade, grid: Grid, changes: Values) -> None:
         values = {**self.values, **changes}
         cosh, sinh = _hyperbolic(grid, values)
-        y = (cosh / (sinh + _TRACE) if self.shorted else sinh / cosh) * (1 / values["z0"])
+        y = (cosh / (sinh + TRACE) if self.shorted else sinh / (cosh + TRACE)) * (1 / values["z0"])
         lossy = "loss" in values or "q" in values
         cascade.shunt(y, y.real if lossy else None, values["temperature"])
 
@@ -167,7 +155,9 @@ class Stub(Line):
 
 def _hyperbolic(grid: Grid, values: Values) -> tuple[Value, Value]:
     """cosh and sinh of γl = α + jωτ."""
-    angle, alpha = grid.omega * line_delay(values), line_attenuation(values)
-    cos, sin = np.cos(angle), np.sin(angle)
-    cosh, sinh = np.cosh(alpha), np.sinh(alpha)
-    return cos * cosh + sin * (1j * sinh), cos * sinh + sin * (1j * cosh)
+    forward = grid.turn(line_delay(values))
+    backward = forward.conjugate()
+    if "loss" in values or "q" in values:
+        alpha = line_attenuation(values)
+        forward, backward = forward * np.exp(alpha), backward * np.exp(-alpha)
+    return (forward + backward) * 0.5, (forward - backward) * 0.5

@@ -1,0 +1,132 @@
+"""Everything that is predicted of one amplifier, in its band and far outside it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fetnoise_cad.amplifier.amplifier import Amplifier
+from fetnoise_cad.amplifier.block import Block
+from fetnoise_cad.amplifier.noise_budget import noise_budget, noise_measure_limit
+from fetnoise_cad.amplifier.oscillation import Oscillation, find_oscillations
+from fetnoise_cad.amplifier.stability import Stability, stability
+from fetnoise_cad.errors import InputError, warn
+from fetnoise_cad.limits import FREQUENCY_RANGE
+from fetnoise_cad.network.arrays import RealArray, abs2, db10
+from fetnoise_cad.network.twoport import NoisyTwoPort
+from fetnoise_cad.units import format_quantity, format_range
+
+DEFAULT_STABILITY_BAND = (0.1e9, 40e9)
+STABILITY_POINTS = 1201
+MAX_BUDGET_VALUES = 20_000_000
+"""Elements times frequencies."""
+_NYQUIST_REACH = (1e-2, 5.0)
+"""The contour must close, so it runs this far beyond the stability band."""
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    amplifier: Amplifier
+    two_port: NoisyTwoPort
+    budget: RealArray
+    """Kelvin, as (element, frequency)."""
+    limit: RealArray
+    """The least noise temperature that these transistors allow at this gain. NaN without one."""
+    in_band: Stability
+    wide: Stability
+    oscillations: list[Oscillation]
+
+    @property
+    def is_passive(self) -> bool:
+        return not self.wide.stages
+
+    @property
+    def is_stable(self) -> bool:
+        """With every passive source and load, over the whole stability band."""
+        return self.is_passive or not (self.oscillations or self._unstable.any())
+
+    def stability_verdict(self) -> str:
+        if self.is_passive:
+            return "passive, so it cannot oscillate"
+        if self.oscillations:
+            places = (
+                f"{found.where}, near {format_quantity(found.frequency, 'Hz', 3)}"
+                for found in self.oscillations
+            )
+            return (
+                f"oscillates with {self.amplifier.z0:g} ohm at its ports, so its gain and noise "
+                f"have no meaning: {'; '.join(places)}"
+            )
+        f, mu = self.wide.f, np.broadcast_to(self.wide.mu, self.wide.f.shape)
+        least = f"least mu {np.nanmin(mu):.4f} at {format_quantity(f[np.nanargmin(mu)], 'Hz', 3)}"
+        if self.is_stable:
+            return f"unconditionally stable from {format_range(f[0], f[-1], 'Hz')} ({least})"
+        risky = f[self._unstable]
+        return (
+            f"only conditionally stable: some passive source or load makes it oscillate within "
+            f"{format_range(risky[0], risky[-1], 'Hz')} ({least})"
+        )
+
+    @property
+    def _unstable(self) -> RealArray:
+        return np.broadcast_to(self.wide.mu < 1 - _ROUNDING, self.wide.f.shape)
+
+
+def predict(amplifier: Amplifier, f: ArrayLike | None = None) -> Prediction:
+    """Warns if the amplifier is not unconditionally stable."""
+    f = amplifier.frequencies(f)
+    if f.size * len(amplifier.elements) > MAX_BUDGET_VALUES:
+        raise InputError(
+            f"{amplifier.path}: elements times frequencies exceed {MAX_BUDGET_VALUES:,}"
+        )
+    two_port = amplifier.evaluate(f)
+    gain = 10 ** (two_port.available_gain_db() / 10)
+    limit = noise_measure_limit(amplifier, f) * np.where(gain > 1, 1 - 1 / gain, np.nan)
+    low, high = _stability_band(amplifier, f)
+    wide = np.union1d(np.geomspace(low, high, STABILITY_POINTS), f[:: 1 + f.size // 1000])
+    contour = _within_blocks(amplifier, low * _NYQUIST_REACH[0], high * _NYQUIST_REACH[1])
+    prediction = Prediction(
+        amplifier,
+        two_port,
+        noise_budget(amplifier, f),
+        limit,
+        stability(amplifier, f),
+        stability(amplifier, wide),
+        find_oscillations(amplifier, *np.clip(contour, *FREQUENCY_RANGE)),
+    )
+    if not prediction.is_stable:
+        warn(f"{amplifier.name}: {prediction.stability_verdict()}")
+    return prediction
+
+
+def decibels(two_port: NoisyTwoPort, row: int, column: int) -> RealArray:
+    """|S| in dB, with the ports counted from 1."""
+    return db10(abs2(two_port.s[..., row - 1, column - 1]))
+
+
+def _stability_band(amplifier: Amplifier, f: RealArray) -> tuple[float, float]:
+    lowest, highest = DEFAULT_STABILITY_BAND
+    low, high = amplifier.stability_band or (min(lowest, f.min() / 2), max(highest, f.max() * 2))
+    asked = max(min(low, f.min()), FREQUENCY_RANGE[0]), min(max(high, f.max()), FREQUENCY_RANGE[1])
+    low, high = _within_blocks(amplifier, *asked)
+    if amplifier.stability_band and (low, high) != asked:
+        warn(
+            f"{amplifier.name}: stability is checked only for {format_range(low, high, 'Hz')}, "
+            "where its Touchstone blocks have data"
+        )
+    for fet in amplifier.fets.values():
+        valid = fet.model.valid_band
+        if valid and (low < valid[0] or high > valid[1]):
+            warn(
+                f"{fet.model.name} is valid for {format_range(*valid, 'Hz')}: the stability "
+                f"check over {format_range(low, high, 'Hz')} extrapolates its circuit"
+            )
+    return low, high
+
+
+def _within_blocks(amplifier: Amplifier, low: float, high: float) -> tuple[float, float]:
+    for element in amplifier.elements:
+        if isinstance(element, Block):
+            low, high = max(low, element.data.f[0]), min(high, element.data.f[-1])
+    return low, high
