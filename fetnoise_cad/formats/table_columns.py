@@ -51,7 +51,7 @@ class Column:
             if number and (not low <= abs(number) <= high or (number < 0 and "W" in self.unit)):
                 raise InputError(
                     f"{number:g} has no unit and is unlikely to be in {self.unit}: "
-                    "put the unit in the heading"
+                    "state the unit, in the heading or after the number"
                 )
         if not abs(number) < 1e30 or 0 < abs(number) < 1e-60:
             raise InputError("is beyond any physical size")

@@ -29,7 +29,9 @@ _DECIBEL_POWERS = {"dbm": 1e-3, "dbw": 1.0}
 @lru_cache(maxsize=1024)
 def converter(written: str, unit: str, decibels: int | None = None) -> Converter | None:
     """From numbers in the ``written`` unit to ``unit``. None if they measure different things."""
-    written = re.sub(r"[\s_]+", "", re.sub(r"(?i)[\s_]+(per[\s_]+)?(?=hz$)", "/", written))
+    written = re.sub(
+        r"[\s_]+", "", re.sub(r"(?i)[\s_]+(per[\s_]+)?(?=(rt|sqrt)?_?hz$)", "/", written)
+    )
     written = _SPELLED.get(written.lower(), written)
     word = written.lower()
     if word == unit.lower() or (not unit and word in _LINEAR):
@@ -67,12 +69,11 @@ def _prefix_converter(written: str, unit: str) -> Converter | None:
 def _density_converter(written: str, unit: str) -> Converter | None:
     plain = written.replace("^", "")
     if unit == "A^2/Hz":
-        if root := re.fullmatch(r"(?i)(.*A)/(?:√|rt|sqrt)\(?hz\)?", plain):
-            to_amperes = converter(root[1], "A")
-            return to_amperes and (lambda x: math.copysign(to_amperes(x) ** 2, x))
-        if square := re.fullmatch(r"(?i)(.*A)2/hz", plain):
-            to_amperes = converter(square[1], "A")
-            return to_amperes and (lambda x: x * to_amperes(1.0) ** 2)
+        parts = re.fullmatch(r"(?i)(.*A)(?:(2/hz)|/?(?:√|rt|sqrt)/?\(?hz\)?)", plain)
+        if parts is None or (to_amperes := converter(parts[1], "A")) is None:
+            return None
+        square = to_amperes(1.0) ** 2
+        return lambda x: square * x * (1 if parts[2] else abs(x))
     return converter(plain[:-3], unit[:-3]) if plain.lower().endswith("/hz") else None
 
 

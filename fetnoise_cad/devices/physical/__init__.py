@@ -1,0 +1,1 @@
+"""The physical HEMT (Brookes, NRAO EDIR 257, 1984), rederived. See docs/physical-model.md."""

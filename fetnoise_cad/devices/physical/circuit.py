@@ -1,0 +1,72 @@
+"""From a channel to the same device and scalable model that every other source gives."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+from fetnoise_cad.devices.device import Device, OperatingPoint
+from fetnoise_cad.devices.model import FetModel
+from fetnoise_cad.devices.physical.channel import ChannelState, solve
+from fetnoise_cad.devices.physical.small_signal import small_signal
+from fetnoise_cad.devices.physical.structure import Bias, Hemt
+from fetnoise_cad.errors import FetNoiseWarning, InputError, warn
+
+MAX_MODEL_POINTS = 2000
+
+
+def equivalent_circuit(state: ChannelState, vds: float) -> Device:
+    """The circuit of the report's figure 3, with any further elements that the device states."""
+    channel, hemt = state.channel, state.channel.hemt
+    values = {"rgs": 0.0, **hemt.elements, **vars(small_signal(state))}
+    point = OperatingPoint(channel.temperature, hemt.width, state.id, vds, hemt.fingers)
+    return Device(values, "prc", point, hemt.name)
+
+
+def cutoff_frequency(device: Device) -> float:
+    return float(device.values["gm"] / (2 * math.pi * device.values["cgs"]))
+
+
+def scalable_model(hemt: Hemt, biases: Sequence[Bias]) -> FetModel:
+    """A model through the biases that can be solved. The first of them is its reference."""
+    if len(biases) > MAX_MODEL_POINTS:
+        raise InputError(f"a model takes up to {MAX_MODEL_POINTS:,} points, not {len(biases):,}")
+    devices, problems = [], []
+    for bias in dict.fromkeys(biases):
+        try:
+            state = solve(hemt, bias)
+            devices.append(equivalent_circuit(state, bias.vds))
+        except InputError as error:
+            problems.append(str(error))
+            continue
+        for caution in state.cautions():
+            warn(caution)
+    if not devices:
+        raise InputError(problems[0])
+    if problems:
+        warn(f"the model leaves out {len(problems)} of {len(biases)} points; first: {problems[0]}")
+    description = f"Physical HEMT model; vds is the {biases[0].voltages} voltage"
+    model = FetModel.from_devices(hemt.name, devices, description=description)
+    return replace(model, valid_band=(0.0, float(f"{cutoff_frequency(devices[0]):.3g}")))
+
+
+def interpolation_error(model: FetModel, hemt: Hemt, bias: Bias, f: float) -> float:
+    """The model's worst relative error in Tmin, halfway between its currents and temperatures."""
+    points = [m.point for m in model.points if m.point.vds == model.reference.vds]
+    temperature, vds = model.reference.temperature, model.reference.vds or bias.vds
+    currents = sorted(point.id for point in points if point.temperature == temperature)
+    probes = [(temperature, math.sqrt(a * b)) for a, b in itertools.pairwise(currents)]
+    probes += [((a + b) / 2, model.reference.id) for a, b in itertools.pairwise(model.temperatures)]
+    worst = 0.0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FetNoiseWarning)
+        for temperature, current in probes:
+            try:
+                state = solve(hemt, Bias(temperature, vds, current, None, bias.voltages))
+                exact = equivalent_circuit(state, vds).evaluate(f)
+                found = model.evaluate(f, id=current, vds=vds, temperature=temperature)
+            except InputError:
+                continue  # The model refuses here too, so it gives no wrong number.
+            worst = max(worst, abs(float(found.tmin[0] / exact.tmin[0]) - 1))
+    return worst

@@ -1,0 +1,100 @@
+"""The wafer map."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from fetnoise_cad.extraction.gupta import Wafer
+from fetnoise_cad.extraction.gupta_screening import FACTORS, Screening
+from fetnoise_cad.network.arrays import RealArray
+from fetnoise_cad.report.figures import COLOURS, new_figure
+
+_MAX_CELLS_ACROSS = 1500
+_VERDICTS = {
+    "pass": "0.85",
+    **{f"fail: {name}": colour for name, colour in zip(FACTORS, COLOURS, strict=False)},
+    "fail": "0.35",
+    "quiet outlier": "black",
+}
+
+
+def wafer_figure(wafer: Wafer, screening: Screening, title: str) -> Figure:
+    """NFmin and the verdicts over the wafer, where positions are known, and a histogram."""
+    placed = np.isfinite(wafer.x + wafer.y)
+    figure, axes = new_figure(1, 3 if placed.any() else 1, title)
+    figure.set_figheight(4.8)
+    nf, name = screening.nfmin_db, f"NFmin at {screening.frequency / 1e9:g} GHz (dB)"
+    if placed.any():
+        # The noisiest is drawn last, so that it shows where devices share a position.
+        order = np.flatnonzero(placed)[np.argsort(nf[placed])]
+        low, high = np.percentile(nf, (0.5, 99))
+        image = _map(axes[0], wafer, order, nf, cmap="viridis", vmin=low, vmax=high)
+        figure.colorbar(image, label=name, extend="both", shrink=0.8)
+        _verdict_map(axes[1], wafer, screening, order)
+    _histogram(axes[-1], screening, name)
+    return figure
+
+
+def _verdict_map(ax: Axes, wafer: Wafer, screening: Screening, order: Any) -> None:
+    labels = list(_VERDICTS)
+    codes = np.where(screening.failed, labels.index("fail"), 0)
+    for name in FACTORS:
+        codes[screening.failed & (screening.blame == name)] = labels.index(f"fail: {name}")
+    codes[screening.outlier & (screening.score < 0) & ~screening.failed] = len(labels) - 1
+    colours = ListedColormap(list(_VERDICTS.values()))
+    _map(ax, wafer, order, codes, cmap=colours, vmin=-0.5, vmax=len(labels) - 0.5)
+    if screening.limit_db is None:
+        labels[0] = "not judged"
+    counts = np.bincount(codes, minlength=len(labels))
+    handles = [
+        Patch(color=colour, label=f"{label} ({count:,})")
+        for label, colour, count in zip(labels, _VERDICTS.values(), counts, strict=True)
+        if count
+    ]
+    ax.legend(
+        handles=handles,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=3,
+        fontsize="small",
+        frameon=False,
+        columnspacing=1,
+    )
+
+
+def _map(ax: Axes, wafer: Wafer, order: Any, values: Any, **style: Any) -> Any:
+    x, y, values = wafer.x[order], wafer.y[order], values[order]
+    unit = f" ({wafer.position_unit})" if wafer.position_unit else ""
+    ax.set(xlabel=f"x{unit}", ylabel=f"y{unit}", aspect="equal", adjustable="datalim")
+    ax.grid(False)
+    across, up = _lattice(x), _lattice(y)
+    if across is None or up is None:
+        size = min(80, 30_000 / len(x))
+        return ax.scatter(x, y, size, values, marker="s", linewidths=0, **style)
+    cells = np.full((len(up[1]) - 1, len(across[1]) - 1), np.nan)
+    cells[up[0], across[0]] = values
+    return ax.pcolormesh(across[1], up[1], np.ma.masked_invalid(cells), **style)
+
+
+def _lattice(positions: RealArray) -> tuple[Any, RealArray] | None:
+    """Each position's cell and the cells' edges, if the positions lie on one pitch."""
+    distinct = np.unique(positions)
+    pitch = np.diff(distinct).min() if len(distinct) > 1 else 1.0
+    steps = (positions - distinct[0]) / pitch
+    if steps.max() > _MAX_CELLS_ACROSS or np.abs(steps - steps.round()).max() > 0.05:
+        return None
+    index = steps.round().astype(int)
+    return index, distinct[0] + pitch * (np.arange(index.max() + 2) - 0.5)
+
+
+def _histogram(ax: Axes, screening: Screening, name: str) -> None:
+    nf, limit = screening.nfmin_db, screening.limit_db
+    ax.hist(nf, bins=int(np.clip(np.sqrt(len(nf)) * 2, 10, 80)), log=len(nf) > 100)
+    ax.set(xlabel=name, ylabel="devices")
+    if limit is not None:
+        ax.axvline(limit, color=COLOURS[1], linestyle="--", label=f"limit {limit:.2f} dB")
+        ax.legend()
