@@ -67,7 +67,7 @@ def _series_shares(device: Device) -> dict[str, Value]:
     far = np.zeros((3, 2))
     if device.slicing.drain_end == "far":
         near[1, 1], far[1, 1] = 0.0, -1.0
-    shares = {}
+    shares: dict[str, Value] = {}
     for kind in "rl":
         z = electrode_matrix(device.values, kind)
         mean = (near + far).T @ z @ (near + far) / 4 + (near - far).T @ z @ (near - far) / 12
