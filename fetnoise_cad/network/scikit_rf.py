@@ -45,7 +45,8 @@ def read_network(
     if not inside.all():
         warn(f"kept only the frequencies that have noise data, {band}")
     f, s = f[inside], s[inside]
-    if not np.isclose(f[:, None], noise_f, rtol=1e-12, atol=0).any(axis=1).all():
+    next_row = np.minimum(np.searchsorted(noise_f, f * (1 - 1e-12)), noise_f.size - 1)
+    if not np.allclose(f, noise_f[next_row], rtol=2e-12, atol=0):
         warn("the noise data were interpolated onto the S-parameter frequencies")
     entries = [np.interp(f, noise_f, entry) for entry in network.noise.reshape(-1, 4).T]
     return f, s, z0.real, np.stack(entries, axis=-1).reshape(-1, 2, 2) / _THEIR_BOLTZMANN
