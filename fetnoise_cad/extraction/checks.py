@@ -9,9 +9,9 @@ from fetnoise_cad.extraction.findings import Finding, Rows, printed_step
 from fetnoise_cad.extraction.trend_checks import noise_trends, s_trends
 from fetnoise_cad.formats.touchstone import TouchstoneFile
 from fetnoise_cad.network.arrays import RealArray, abs2
-from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.network.noise_parameters import NoiseParameters
 from fetnoise_cad.network.resample import MEASUREMENT_GAIN
+from fetnoise_cad.network.swap import ports_look_swapped
 from fetnoise_cad.units import format_range
 
 __all__ = ["Finding", "check_data", "ports_look_swapped"]
@@ -43,14 +43,6 @@ def check_data(file: TouchstoneFile) -> list[Finding]:
         findings += _noise_limits(noise, rows, has_gain=np.abs(data.s).max() > MEASUREMENT_GAIN)
         findings += noise_trends(noise, file.noise_lines)
     return sorted(findings, key=lambda finding: finding.line or 0)
-
-
-def ports_look_swapped(data: TwoPortData) -> bool:
-    """Whether the gain runs from port 2 to port 1."""
-    s12, s21 = np.abs(data.s[:, 0, 1]), np.abs(data.s[:, 1, 0])
-    reverse = (s12 > MEASUREMENT_GAIN) & (s12 > 2 * s21)
-    forward = (s21 > MEASUREMENT_GAIN) & (s21 > s12)
-    return bool(reverse.sum() > forward.sum() and np.mean(s12 > s21) > 0.5)
 
 
 def _rn_factor(noise: NoiseParameters) -> float:
