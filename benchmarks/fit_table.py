@@ -1,0 +1,175 @@
+"""The tables of docs/fitting.md: every FET of the vendor data, fitted with default options.
+
+python benchmarks/fit_table.py [DATA_FOLDER] [--verify]
+"""
+
+import argparse
+import contextlib
+import io
+import os
+import sys
+import tempfile
+import time
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+
+from fetnoise_cad import load_model
+from fetnoise_cad.cli.main import main as fetnoise
+from fetnoise_cad.devices.model import FetModel
+from fetnoise_cad.errors import FetNoiseWarning
+from fetnoise_cad.extraction.fit import Measurement, fit_model, read_measurements
+from fetnoise_cad.network.data import TwoPortData
+
+# With each part, the errors of a plain joint fit: 20 elements, 5 noise values and 3 starts.
+PARTS = {
+    "TGF2018": ("TGF2018/*", 0.031, 0.104, 0.041, 0.08),
+    "ATF-36077": ("ATF-36077/f360772a.s2p", 0.015, 0.103, 0.021, 0.18),
+    "ATF-34143, 20 mA": ("ATF-34143/*20mA*", 0.036, 0.020, 0.040, 0.13),
+    "ATF-34143, 60 mA": ("ATF-34143/*60mA*", 0.037, 0.020, 0.038, 0.11),
+    "SAV-541": ("SAV-541/*", 0.018, 0.033, 0.131, 0.20),
+    "NE321000": ("NE321000/*", 0.066, 0.074, 0.073, 0.13),
+    "CE3520K3": ("CE3520K3/*", 0.077, 0.029, 0.053, 0.06),
+    "unnamed_FET_2001": ("unnamed_FET_2001/*", 0.088, 0.294, 0.107, 0.34),
+    "ATF-13336": ("ATF-13336/*", 0.141, 0.148, 0.102, 0.30),
+}
+AIMS = (0.025, 0.05, 0.04, 0.10)
+OTHERS = ("BFU520", "BFP640", "BGB707L7ESD", "TQP3M9036")
+
+
+def rms(error: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(np.abs(error) ** 2)))
+
+
+def errors(model: FetModel, data: TwoPortData, **bias: float | None) -> list[float]:
+    """Computed here from the model's public results, with no help from the fitter."""
+    noise = data.noise
+    rows = data.f <= (max(18e9, noise.f[-1]) if noise else np.inf)
+    s = data.s[rows]
+    size = np.sqrt(np.mean(np.abs(s) ** 2, axis=0))
+    result = [rms((model.evaluate(data.f[rows], **bias).s - s) / size)]
+    if noise:
+        fet = model.evaluate(noise.f, **bias)
+        result += map(
+            rms, (fet.nfmin_db - noise.nfmin_db, fet.g_opt - noise.g_opt, fet.rn / noise.rn - 1)
+        )
+    return result
+
+
+def cells(numbers: list[float]) -> list[str]:
+    return [*(f"{number:.3f}" for number in numbers[:3]), *(f"{n:.1%}" for n in numbers[3:])]
+
+
+def row(*items: object) -> None:
+    print("| " + " | ".join(map(str, items)) + " |", flush=True)
+
+
+def table(*header: str) -> None:
+    print()
+    row(*header)
+    print("|---" * len(header) + "|")
+
+
+def run(*arguments: object) -> tuple[int, str, float]:
+    """The command's status, what it printed, and its CPU time."""
+    text, start = io.StringIO(), time.process_time()
+    with contextlib.redirect_stdout(text), contextlib.redirect_stderr(text):
+        status = fetnoise([str(argument) for argument in arguments])
+    return status, text.getvalue(), time.process_time() - start
+
+
+def fit(files: list[Path], out: Path, *options: str) -> tuple[FetModel, str, float]:
+    status, text, seconds = run("fit", *files, "-o", out, *options)
+    if status:
+        sys.exit(text)
+    return load_model(out), text, seconds
+
+
+def verified(model: FetModel, asked: bool, *options: str) -> str:
+    if not asked:
+        return "not run"
+    assert model.path is not None and model.valid_band is not None
+    sweep = "{:g}:{:g}:21".format(*model.valid_band)
+    arguments = ("--freq", sweep, "--format", "spice,va", "--verify", *options)
+    status, _, _ = run("export", model.path, "-o", model.path.with_suffix(""), *arguments)
+    return "FAILS" if status else "passes"
+
+
+def predicted(measurement: Measurement) -> float:
+    """The NFmin error on the other rows, of a fit to S and the middle noise row."""
+    data, noise = measurement.data, measurement.data.noise
+    assert noise is not None
+    middle = np.arange(noise.f.size) == np.argmin(np.abs(noise.f - noise.f[[0, -1]].mean()))
+    model = fit_model([replace(measurement, data=replace(data, noise=noise.rows(middle)))]).model
+    return errors(model, replace(data, noise=noise.rows(~middle)))[1]
+
+
+def single_files(folder: Path, out: Path, verify: bool) -> None:
+    table("Part", "Circuit, noise", "S", "NFmin dB", "Γopt", "Rn", "Fit", "From one row, dB", "CPU s", "Export")  # fmt: skip
+    results = []
+    for number, (part, (pattern, *_)) in enumerate(PARTS.items()):
+        files = list(folder.glob(pattern))
+        model, text, seconds = fit(files, out / f"part{number}.toml")
+        (measurement,) = read_measurements(files)
+        results.append([*errors(model, measurement.data), predicted(measurement), seconds])
+        kind = f"{'die' if 'die circuit' in text else 'package'}, {model.theory}"
+        grade = text.rpartition("The fit is ")[2].partition(".")[0]
+        one_row = f"{results[-1][4]:.3f}"
+        figures = (*cells(results[-1][:4]), grade, one_row, f"{seconds:.1f}")
+        row(part, kind, *figures, verified(model, verify))
+    median = np.median(results, axis=0).tolist()
+    row("**Median**", "", *cells(median[:4]), "", f"{median[4]:.3f}", f"{median[5]:.1f}", "")
+    baseline = np.median([part[1:] for part in PARTS.values()], axis=0).tolist()
+    row("Baseline's median", "", *cells(baseline), *[""] * 4)
+    row("Aim", "", *cells(list(AIMS)), "", "0.120", "under 15", "")
+
+
+def bias_sets(folder: Path, out: Path, verify: bool) -> None:
+    table("One model of", "At", "S", "NFmin dB", "Γopt", "Rn", "CPU s", "Export")
+    files = sorted(folder.glob("ATF-34143/*"))
+    model, _, seconds = fit(files, out / "atf34143.toml")
+    notes = [f"{seconds:.1f}", verified(model, verify, "--id", "20mA,40mA,60mA")]
+    for m in read_measurements(files):
+        at = f"{m.point.id * 1e3:g} mA, {m.point.vds:g} V"
+        row("ATF-34143", at, *cells(errors(model, m.data, id=m.point.id)), *notes)
+        notes = ["", ""]
+    files = sorted(folder.glob("4F50_S_only/*"))
+    model, _, seconds = fit(files, out / "4f50.toml", "--swap-ports")
+    sweep = sorted(read_measurements(files, swap_ports=True), key=lambda m: m.point.vds)
+    worst = max(errors(model, m.data, vds=m.point.vds)[0] for m in sweep)
+    notes = [f"{seconds:.1f}", verified(model, verify, "--vds", "0.6V")]
+    row("4F50, ports swapped", "the worst of 10 Vds", f"{worst:.3f}", "", "", "", *notes)
+    left_out = sweep[3:-1:2]
+    model = fit_model([m for m in sweep if m not in left_out]).model
+    worst = max(errors(model, m.data, vds=m.point.vds)[0] for m in left_out)
+    row("4F50, 7 of its Vds", "the worst of the other 3", f"{worst:.3f}", *[""] * 5)
+
+
+def refusals(folder: Path, out: Path) -> None:
+    table("Files", "Exit status", "Diagnosis")
+    for part in ("4F50_S_only", *OTHERS):
+        status, text, _ = run("fit", *sorted((folder / part).iterdir()), "-o", out / "no.toml")
+        found = [words for words in ("ports look swapped", "not a FET") if words in text]
+        row(part, status, ", ".join(found) or "none")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, default=os.environ.get("FETNOISE_DATA"))
+    parser.add_argument("--verify", action="store_true", help="run each export in both simulators")
+    arguments = parser.parse_args()
+    if arguments.folder is None or not arguments.folder.is_dir():
+        parser.error("give the vendor data folder, or set FETNOISE_DATA")
+    warnings.simplefilter("ignore", FetNoiseWarning)
+    with tempfile.TemporaryDirectory() as out:
+        single_files(arguments.folder, Path(out), arguments.verify)
+        bias_sets(arguments.folder, Path(out), arguments.verify)
+        refusals(arguments.folder, Path(out))
+
+
+if __name__ == "__main__":
+    main()

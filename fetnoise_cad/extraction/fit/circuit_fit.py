@@ -1,0 +1,60 @@
+"""The small-signal circuit of one bias from S alone, with its uncertainty."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fetnoise_cad.devices.device import Device, OperatingPoint
+from fetnoise_cad.errors import warn
+from fetnoise_cad.extraction.fit import procedure, remarks
+from fetnoise_cad.extraction.fit.inputs import FitOptions, Measurement
+from fetnoise_cad.extraction.fit.preparation import check_options, prepared
+from fetnoise_cad.extraction.fit.problem import Solution
+from fetnoise_cad.extraction.fit.quality import Quality
+from fetnoise_cad.extraction.fit.uncertainty import draws, sensitivities
+from fetnoise_cad.network.arrays import RealArray
+from fetnoise_cad.network.data import TwoPortData
+
+DRAW_ROWS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class CircuitFit:
+    device: Device
+    quality: Quality
+    keys: tuple[str, ...]
+    covariance: RealArray
+    """Of the elements named by ``keys``, in SI units, priors included."""
+    _solution: Solution
+
+    def samples(self, count: int, seed: int = 0) -> Device:
+        """A batch of circuits, with values of shape (count, 1), that fit S about equally well."""
+        problem = self._solution.problem
+        sample = replace(
+            problem.samples[0], measurement=problem.samples[0].measurement.thinned(DRAW_ROWS)
+        )
+        thinned = Solution(replace(problem, samples=(sample,)), self._solution.x)
+        return replace(draws(thinned, count, seed), valid_band=self.device.valid_band)
+
+
+def fit_circuit(
+    data: TwoPortData,
+    point: OperatingPoint,
+    options: FitOptions | None = None,
+    label: str = "the S-parameters",
+) -> CircuitFit:
+    """Noise data are ignored. Raises ``InputError`` for a part that is no FET."""
+    options = replace(options or FitOptions(), noise="none")
+    check_options(options, has_noise=False)
+    measurements = prepared([Measurement(label, data, point)], options)
+    outcome = procedure.run(measurements, options, lambda _: None)
+    solution, data = outcome.solution, outcome.measurements[0].data
+    device = solution.devices[0]
+    values = {key: float(value) for key, value in device.values.items()}
+    device = replace(device, values=values, valid_band=(float(data.f[0]), float(data.f[-1])))
+    quality = Quality.of(device, data)
+    for note in (*outcome.notes, *remarks.on_quality([(label, quality)])):
+        warn(note)
+    keys, _, slopes = sensitivities(solution.problem, solution.problem.samples[0], solution.x)
+    covariance = np.asarray(slopes @ solution.covariance() @ slopes.T)
+    return CircuitFit(device, quality, tuple(keys), covariance, solution)

@@ -1,0 +1,111 @@
+"""First estimates in closed form, so that nobody has to give starting values."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fetnoise_cad.devices.device import Device
+from fetnoise_cad.devices.parameters import Values, scaled
+from fetnoise_cad.devices.shells import deembed
+from fetnoise_cad.extraction.fit.inputs import Measurement
+from fetnoise_cad.extraction.fit.priors import INTRINSIC, JUNCTION, PACKAGE_LOSS, PAD_LOSS, Size
+from fetnoise_cad.extraction.fit.problem import Problem
+from fetnoise_cad.network.arrays import Value, abs2
+from fetnoise_cad.network.data import TwoPortData
+from fetnoise_cad.network.forms import Admittance, Waves
+from fetnoise_cad.network.matrix import NOISELESS, Matrix
+
+TRIALS = 1024
+
+
+def measured_admittance(data: TwoPortData) -> Admittance:
+    # The factor keeps an ideal short or through, which has no admittance matrix, finite.
+    return Waves(Matrix.from_array(data.s * (1 - 1e-9)), NOISELESS, data.z0).to_admittance()
+
+
+def lowest_rows(data: TwoPortData) -> slice:
+    return slice(0, max(3, data.f.size // 10))
+
+
+def part_size(measurement: Measurement) -> Size:
+    """From the lowest frequencies. The input's reactance takes the wires out of gm and cgs."""
+    data = measurement.data
+    y, omega, low = measured_admittance(data).y, 2 * np.pi * data.f, lowest_rows(data)
+    capacitance = np.median((np.abs(y.m11) / omega)[low])
+    conductance = np.median((np.abs(y.m21 - y.m12) + np.abs(y.m22.real))[low])
+    # ω·X = ω²·L − 1/C is a straight line in ω².
+    slope, intercept = np.polyfit(omega[low] ** 2 / omega[0] ** 2, (omega / y.m11).imag[low], 1)
+    if slope > 0 and intercept < 0 and (shrink := -1 / intercept / capacitance) < 1:
+        capacitance, conductance = capacitance * shrink, conductance * shrink
+    conductance, capacitance = max(conductance, 1e-5), max(capacitance, 1e-15)
+    return Size(float(conductance), float(capacitance), measurement.point.temperature)
+
+
+def intrinsic_values(data: TwoPortData, parasitics: Values) -> dict[str, Value]:
+    """The intrinsic elements inside given shells, each the median of its closed form.
+
+    The forms are those of Dambrine et al., IEEE Trans. MTT-36, 1988, without approximation.
+    """
+    omega = 2 * np.pi * data.f
+    y = deembed(measured_admittance(data), parasitics, 1j * omega, 0.0).y
+    gate, output = 1 / (y.m11 + y.m12), y.m22 + y.m12
+    cgs = -1 / (omega * gate.imag)
+    drive = (y.m21 - y.m12) * gate * (1j * omega * cgs)
+    rows = max(3, data.f.size // 2)
+
+    def typical(column: Value) -> Value:
+        return np.median(column[..., :rows], axis=-1, keepdims=column.ndim > 1)
+
+    return {
+        "gm": typical(np.abs(drive)),
+        "tau": typical(-np.angle(drive) / omega),
+        "cgs": typical(cgs),
+        "rgs": typical(gate.real),
+        "cgd": typical(-y.m12.imag / omega),
+        "rds": 1 / np.maximum(typical(output.real), 1e-9),
+        "cds": typical(output.imag / omega),
+    }
+
+
+def intrinsic_start(problem: Problem, parasitics: Values) -> dict[str, Value]:
+    """For the first sample, at the reference width, inside parasitics of the sample's own width.
+
+    The values are held near their priors: a wrong shell can make them anything, even negative.
+    """
+    sample = problem.samples[0]
+    with np.errstate(all="ignore"):
+        values = intrinsic_values(sample.measurement.data, parasitics)
+    result = {}
+    for key, value in scaled(values, 1 / sample.ratios[0]).items():
+        prior = problem.priors[key]
+        low, high = (prior.value(z * prior.sigma) for z in (-2.5, 2.5))
+        result[key] = np.clip(np.clip(np.nan_to_num(value), low, high), prior.low, prior.high)
+    return result
+
+
+def starting_values(problem: Problem, count: int) -> list[dict[str, float]]:
+    """The best of many sets of parasitics from the priors, each with its own intrinsic FET."""
+    sample = problem.samples[0]
+    sample = replace(sample, measurement=sample.measurement.thinned(12))
+    random = np.random.default_rng(0)
+    # Packages come small and large, so one factor scales all the reactances of a set.
+    extent = np.exp(random.uniform(-2.3, 0.7, (TRIALS, 1)))
+    values: dict[str, Value] = {}
+    for key in problem.keys:
+        prior, z = problem.priors[key], random.standard_normal((TRIALS, 1))
+        if key not in INTRINSIC + JUNCTION:
+            variable = 0.5 * prior.sigma * z if prior.logarithmic else np.abs(z) * extent
+            if key in PAD_LOSS | PACKAGE_LOSS:
+                # Loss is slight in a package, and on silicon it is what the pads mostly are.
+                variable = np.exp(2 * z - 1)
+            values[key] = np.clip(prior.value(variable), prior.low, prior.high)
+    parasitics = scaled({**values, **problem.fixed}, *sample.ratios)
+    values |= intrinsic_start(replace(problem, samples=(sample,)), parasitics)
+    whole = scaled({**values, **problem.fixed}, *sample.ratios)
+    with np.errstate(all="ignore"):
+        errors = sample.misfit.errors(Device(whole, None, sample.measurement.point))[0]
+        costs = np.atleast_1d(np.log1p(abs2(errors) / 50).mean(axis=-1))
+    return [
+        {key: float(np.resize(value, TRIALS)[trial]) for key, value in values.items()}
+        for trial in np.argsort(costs, kind="stable")[:count]
+    ]

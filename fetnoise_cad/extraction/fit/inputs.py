@@ -1,0 +1,73 @@
+"""What a fit is given: measurements, and the user's choices."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fetnoise_cad.devices.device import Band, OperatingPoint
+from fetnoise_cad.network.arrays import RealArray
+from fetnoise_cad.network.data import TwoPortData
+
+Z0 = 50.0
+"""Data are fitted, and errors stated, at this reference impedance."""
+
+Circuit = Literal["die", "package"]
+Theory = Literal["pospieszalski", "hybrid"]
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """The data of one operating point. ``label`` names it in messages."""
+
+    label: str
+    data: TwoPortData
+    point: OperatingPoint
+    comments: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """What is wrong with the data, for the fit to pass on."""
+
+    def within(self, band: Band) -> "Measurement":
+        data, noise = self.data, self.data.noise
+        keep = inside(data.f, band)
+        noise = noise and noise.rows(inside(noise.f, band))
+        noise = noise if noise and noise.f.size else None
+        return replace(self, data=TwoPortData(data.f[keep], data.s[keep], data.z0, noise))
+
+    def thinned(self, rows: int) -> "Measurement":
+        """At most ``rows`` of S and as many of noise, evenly spread."""
+        data, noise = self.data, self.data.noise
+        keep = spread(data.f.size, rows)
+        noise = noise and noise.rows(spread(noise.f.size, rows))
+        return replace(self, data=TwoPortData(data.f[keep], data.s[keep], data.z0, noise))
+
+    def without_noise(self) -> "Measurement":
+        return replace(self, data=replace(self.data, noise=None))
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """Fixed values and bounds are in SI units, at the first measurement's width."""
+
+    circuit: Circuit | Literal["auto"] = "auto"
+    noise: Theory | Literal["auto", "none"] = "auto"
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    band: Band | None = None
+    force: bool = False
+    """Fit even a part that does not behave as a FET."""
+
+    @property
+    def named(self) -> set[str]:
+        return {*self.fixed, *self.bounds}
+
+
+def inside(f: RealArray, band: Band) -> NDArray[np.bool_]:
+    return (f >= band[0] * (1 - 1e-9)) & (f <= band[1] * (1 + 1e-9))
+
+
+def spread(count: int, most: int) -> NDArray[np.intp]:
+    """Up to ``most`` of the indices below ``count``, both ends included."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)

@@ -1,0 +1,89 @@
+"""The operating point that a file's MDIF variables, comments or name state."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+
+from fetnoise_cad.errors import InputError
+from fetnoise_cad.formats.touchstone import TouchstoneFile
+from fetnoise_cad.units import parse_quantity
+
+UNITS = {"id": "A", "vds": "V", "width": "m", "fingers": "", "temperature": "K"}
+ZERO_CELSIUS = 273.15
+
+# "0p75" is how file names spell 0.75.
+_NUMBER = r"(\d+(?:[.,p]\d+)?|\.\d+)(e[-+]?\d{1,2})?"
+_NAMES = {
+    "id": "ids?q?|idd|i_ds?|drain current",
+    "vds": "vds?q?|vdd|v_ds?|v_out|drain voltage",
+    "width": "width|wg|w",
+    "fingers": "fingers|nof",
+    "temperature": "temperature|temp|tamb|ta|t|ambient",
+}
+_SUFFIXES = {
+    "id": "[muµμ]?a",
+    "vds": "m?v",
+    "width": "[muµμn]?m",
+    "temperature": r"k|(?:°|deg)? ?c",
+}
+_START, _END = r"(?<![a-z0-9.])", r"(?![a-z0-9/])"
+_OTHER_TERMINAL = rf"{_START}(?:vgs?|vgg|vp|igs?|idss|v_in|i_in)[ _=:]*[-+mn]?{_NUMBER} ?[mu]?[va]"
+
+
+def stated_point(file: TouchstoneFile) -> dict[str, float]:
+    """Values in SI units by the keys of ``UNITS``. The name counts where the file is silent."""
+    return _from_name(file.path.stem) | _from_text(file.comments) | _from_variables(file)
+
+
+def _from_text(lines: Iterable[str]) -> dict[str, float]:
+    text, found = "\n".join(lines).lower(), {}
+    for key, suffix in _SUFFIXES.items():
+        pattern = rf"{_START}(?:{_NAMES[key]})[ \t_=:+]*(-?){_NUMBER}[ \t]*({suffix}){_END}"
+        for match in re.finditer(pattern, text):
+            found |= {} if key in found else _value(key, *match.groups(""))
+    # Maury's noise systems write the drain's volts and milliamperes without units.
+    for key, name, suffix in (("vds", "v_out", "v"), ("id", "i_out", "ma")):
+        if key not in found and (stated := re.search(rf"var\s+{name}\s*=\s*{_NUMBER}", text)):
+            found |= _value(key, "", *stated.groups(""), suffix)
+    if fingers := re.search(r"\b([1-9]\d{0,3}) fingers\b", text):
+        found["fingers"] = float(fingers[1])
+    return found
+
+
+def _from_name(stem: str) -> dict[str, float]:
+    """A bare "3V" or "60mA" is the drain's, once the gate's values are taken out."""
+    text, found = re.sub(_OTHER_TERMINAL, "", stem.lower()), {}
+    for key, suffix in (("id", "[mu]a"), ("vds", "v"), ("width", "um"), ("temperature", "k")):
+        matches = re.findall(rf"{_START}{_NUMBER}({suffix}){_END}", text)
+        found |= _value(key, "", *matches[0]) if len(matches) == 1 else {}
+    return found | _from_text([text])
+
+
+def _from_variables(file: TouchstoneFile) -> dict[str, float]:
+    """MDIF variables are in SI units unless they say otherwise."""
+    found: dict[str, float] = {}
+    for name, text in file.variables.items():
+        for key, unit in UNITS.items():
+            if re.fullmatch(_NAMES[key], name.lower()):
+                with suppress(InputError):
+                    value = parse_quantity(text, unit)
+                    # A bare 10 is surely not amperes or metres, and 25 may be Celsius.
+                    bare = text.strip()[-1:].isdigit()
+                    if not (
+                        bare and (key == "temperature" or (key in ("id", "width") and value >= 1))
+                    ):
+                        found |= _positive(key, value)
+        if name.lower() == "i_out":
+            found |= _from_text([f"var i_out = {text}"])
+    return found
+
+
+def _value(key: str, sign: str, digits: str, exponent: str, suffix: str) -> dict[str, float]:
+    number = sign + re.sub("[,p]", ".", digits) + exponent
+    if suffix.endswith("c"):
+        return _positive(key, float(number) + ZERO_CELSIUS)
+    return _positive(key, parse_quantity(f"{number} {suffix}", UNITS[key]))
+
+
+def _positive(key: str, value: float) -> dict[str, float]:
+    return {key: value} if value > 0 or (key == "vds" and value == 0) else {}

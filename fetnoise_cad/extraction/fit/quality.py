@@ -1,0 +1,64 @@
+"""How well a device matches its data, in numbers and in a word."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fetnoise_cad.devices.device import Device
+from fetnoise_cad.extraction.fit.misfit import QUANTITIES, TOLERANCES, Misfit, robust_rms
+from fetnoise_cad.network.data import TwoPortData
+from fetnoise_cad.units import format_quantity
+
+Grade = Literal["good", "fair", "poor", "failed"]
+GRADES: dict[Grade, float] = {"good": 2.0, "fair": 4.0, "poor": 10.0, "failed": np.inf}
+"""The largest error of each grade, in ``TOLERANCES``."""
+OUTLIER = 5.0
+"""A value is an outlier beyond this many times its quantity's usual error, and its tolerance."""
+_FORMATS = ("{:.3f}", "{:.3f} dB", "{:.3f}", "{:.1%}")
+_S_NAMES = ("S11", "S12", "S21", "S22")
+
+
+@dataclass(frozen=True)
+class Quality:
+    errors: tuple[float, ...]
+    """The rms errors over every row: S, then NFmin (dB), Γopt and Rn (relative) if known.
+
+    Each S-parameter's error is divided by that parameter's rms magnitude.
+    """
+    usual: tuple[float, ...]
+    """The same with outliers cut down, in ``TOLERANCES``. The grade goes by these."""
+    outliers: tuple[str, ...]
+
+    @staticmethod
+    def of(device: Device, data: TwoPortData) -> "Quality":
+        errors = Misfit(data).errors(device)
+        usual = tuple(map(robust_rms, errors))
+        plain = [error * unit for error, unit in zip(errors, TOLERANCES, strict=False)]
+        plain[3:] = [np.expm1(log_ratio) for log_ratio in plain[3:]]
+        outliers = []
+        for quantity, error, level in zip(QUANTITIES, errors, usual, strict=False):
+            f = data.noise.f if data.noise and quantity != "S" else data.f
+            for place in np.flatnonzero(np.abs(error) > OUTLIER * max(level, 1.0)):
+                name = _S_NAMES[place // f.size] if quantity == "S" else quantity
+                outliers.append(f"{name} at {format_quantity(f[place % f.size], 'Hz')}")
+        rms = tuple(float(np.sqrt(np.mean(np.abs(error) ** 2))) for error in plain)
+        return Quality(rms, usual, tuple(outliers))
+
+    @property
+    def grade(self) -> Grade:
+        return next((name for name, most in GRADES.items() if max(self.usual) <= most), "failed")
+
+    @property
+    def cells(self) -> list[str]:
+        """The four errors as text."""
+        known = [form.format(error) for form, error in zip(_FORMATS, self.errors, strict=False)]
+        return known + ["-"] * (len(QUANTITIES) - len(known))
+
+    @property
+    def misses(self) -> str:
+        """The errors that are too large for a good fit."""
+        columns = zip(QUANTITIES, self.cells, self.usual, strict=False)
+        return ", ".join(
+            f"{name} {cell}" for name, cell, usual in columns if usual > GRADES["good"]
+        )

@@ -1,0 +1,113 @@
+"""From files to measurements that a fit can use."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from fetnoise_cad.devices.device import OperatingPoint
+from fetnoise_cad.devices.model import NEAR_TEMPERATURE
+from fetnoise_cad.errors import InputError, located, warn
+from fetnoise_cad.extraction.checks import Finding, check_data
+from fetnoise_cad.extraction.fit.inputs import Measurement
+from fetnoise_cad.extraction.fit.labels import stated_point
+from fetnoise_cad.formats.touchstone import TouchstoneFile, read_networks
+from fetnoise_cad.network.swap import swap_ports as swapped
+from fetnoise_cad.units import format_quantity
+
+ROOM_TEMPERATURE = 297.0
+FINDINGS_SHOWN = 3
+"""Of each kind, for each file."""
+
+Stated = float | Sequence[float] | None
+"""One value for all the files, or one for each."""
+
+
+def read_measurements(
+    paths: Sequence[str | PathLike[str]],
+    *,
+    id: Stated = None,
+    vds: Stated = None,
+    width: Stated = None,
+    fingers: Stated = None,
+    temperature: Stated = None,
+    swap_ports: bool = False,
+) -> list[Measurement]:
+    """A measurement for each file or MDIF block. What is not given is read from the files."""
+    files = [file for path in paths for file in read_networks(Path(path), quiet=True)]
+    if not files:
+        raise InputError("there is no file to fit")
+    given = {"id": id, "vds": vds, "width": width, "fingers": fingers, "temperature": temperature}
+    stated = [stated_point(file) for file in files]
+    columns = {key: _column(key, given[key], files, stated) for key in given}
+    temperatures = _ambients(columns["temperature"])
+    measurements = []
+    for n, file in enumerate(files):
+        count = columns["fingers"][n]
+        own = (columns[key][n] for key in ("width", "id", "vds"))
+        point = OperatingPoint(temperatures[n], *own, fingers=int(count) if count else None)  # type: ignore[misc]
+        with located(file.label):
+            turned = replace(file, data=swapped(file.data)) if swap_ports else file
+        measurements.append(_checked(turned, point))
+    return measurements
+
+
+def _column(
+    key: str, given: Stated, files: Sequence[TouchstoneFile], stated: Sequence[dict[str, float]]
+) -> list[float | None]:
+    option = "--temp" if key == "temperature" else f"--{key}"
+    if given is not None:
+        values = np.array(given, dtype=float, ndmin=1)
+        if values.size not in (1, len(files)):
+            raise InputError(
+                f"{option} has {values.size} values for {len(files)} sets of data: "
+                "give one for all, or one for each"
+            )
+        if not np.all(np.isfinite(values) & ((values > 0) | ((values == 0) & (key == "vds")))):
+            raise InputError(f"{option} must be above zero")
+        if key == "fingers" and (np.any(values % 1) or values.max() > 10_000):
+            raise InputError(f"{option} takes whole numbers up to 10,000")
+        return list(np.resize(values, len(files)).tolist())
+    column = [own.get(key) for own in stated]
+    if None not in column or not any(column) or key == "temperature":
+        return column
+    problem = f"{files[column.index(None)].label} does not state its {key}, and other files do"
+    if key in ("id", "width"):
+        raise InputError(f"{problem}: give them all with {option}")
+    warn(f"{problem}, so none is kept: give them all with {option}")
+    return [None] * len(files)
+
+
+def _ambients(stated: Sequence[float | None]) -> list[float]:
+    """Temperatures that a model would not tell apart become the first of them."""
+    known = [value for value in stated if value] + [ROOM_TEMPERATURE]
+    return [
+        next(t for t in known if abs((value or ROOM_TEMPERATURE) / t - 1) <= NEAR_TEMPERATURE)
+        for value in stated
+    ]
+
+
+def _checked(file: TouchstoneFile, point: OperatingPoint) -> Measurement:
+    # Swapped ports stop the fit, with a message of its own.
+    findings = [finding for finding in check_data(file) if finding.code != "ports-swapped"]
+    notes, data = _summary(file.label, findings), file.data
+    if data.noise and any(finding.code == "rn-normalisation" for finding in findings):
+        notes.append(f"{file.label}: Rn is left out of the fit, which uses NFmin and Γopt alone")
+        data = replace(data, noise=replace(data.noise, rn=np.full_like(data.noise.rn, np.nan)))
+    return Measurement(file.label, data, point, file.comments, tuple(notes))
+
+
+def _summary(label: str, findings: Sequence[Finding]) -> list[str]:
+    notes, seen = [], Counter[str]()
+    for finding in findings:
+        seen[finding.code] += 1
+        if seen[finding.code] <= FINDINGS_SHOWN:
+            line = f"line {finding.line}: " if finding.line else ""
+            at = f"{format_quantity(finding.frequency, 'Hz')}: " if finding.frequency else ""
+            notes.append(f"{label}: {line or at}{finding.message}")
+    if more := sum(max(count - FINDINGS_SHOWN, 0) for count in seen.values()):
+        notes.append(f"{label}: fetnoise check lists {more} more findings of these kinds")
+    return notes

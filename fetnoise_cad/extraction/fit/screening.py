@@ -1,0 +1,66 @@
+"""Telling a FET from what is not one."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from fetnoise_cad.devices.device import Device
+from fetnoise_cad.errors import InputError
+from fetnoise_cad.extraction.checks import ports_look_swapped
+from fetnoise_cad.extraction.fit.inputs import Z0, Measurement
+from fetnoise_cad.network.resample import MEASUREMENT_GAIN
+
+BIPOLAR_VOLTAGE_GAIN = 200.0
+"""gm·rds is the Early voltage over kT/q in a bipolar transistor, and 5 to 100 in a FET."""
+BIPOLAR_CURRENT_GAIN = 2000.0
+OPEN_INPUT = 0.85
+"""A gate reflects more than this at DC, even a leaky one."""
+HOPELESS_S_ERROR = 0.35
+_ADVICE = (
+    "Use its file as it is, in an amplifier or through fetnoise macromodel, "
+    "or fit it anyway with --force"
+)
+
+
+def refuse_swapped(measurements: Sequence[Measurement]) -> None:
+    if swapped := [m.label for m in measurements if ports_look_swapped(m.data)]:
+        others = f" (and in {len(swapped) - 1} more)" if len(swapped) > 1 else ""
+        raise InputError(
+            f"{swapped[0]}: the ports look swapped{others}: the gain runs from port 2 to port 1. "
+            "--swap-ports turns all the files round"
+        )
+
+
+def evidence_in_data(measurement: Measurement) -> str | None:
+    """Why the part is no FET, as far as that shows without a fit."""
+    if np.linalg.norm(measurement.data.s, 2, axis=(1, 2)).max() <= MEASUREMENT_GAIN:
+        return "it is passive, with no gain at any frequency (as a FET is, too, if it is off)"
+    words = r"(?i)\bvce\s*[=:]|\bcommon[ -]emitter\b"
+    if any(re.search(words, comment) for comment in measurement.comments):
+        return "its header describes a bipolar transistor"
+    return None
+
+
+def evidence_in_fit(device: Device, s_error: float) -> str | None:
+    """Why the part is no FET, from the circuit that comes closest to it."""
+    gm, leak = device.values["gm"], device.values.get("ggs", 0.0)
+    voltage_gain = gm * device.values["rds"]
+    if voltage_gain > BIPOLAR_VOLTAGE_GAIN and gm < BIPOLAR_CURRENT_GAIN * leak:
+        return (
+            f"it behaves as a bipolar transistor, with a current gain of about {gm / leak:.0f} "
+            f"at DC and an open-circuit voltage gain above {BIPOLAR_VOLTAGE_GAIN:g}"
+        )
+    reflection = abs(device.admittance(np.array([1e3])).to_waves(Z0).s.m11[0])
+    if reflection < OPEN_INPUT:
+        return (
+            f"its input absorbs power at low frequencies (|S11| tends to {reflection:.2f}), as "
+            "that of a matched amplifier (MMIC) or a bipolar transistor does, and a gate does not"
+        )
+    if s_error > HOPELESS_S_ERROR:
+        return f"the closest FET circuit misses its S-parameters by {s_error:.0%}"
+    return None
+
+
+def no_fet(label: str, evidence: str) -> InputError:
+    return InputError(f"{label}: this is not a FET: {evidence}. {_ADVICE}")

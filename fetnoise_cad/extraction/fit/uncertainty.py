@@ -1,0 +1,110 @@
+"""How well the data determine each element."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from fetnoise_cad.devices.device import Device
+from fetnoise_cad.devices.parameters import PARAMETERS, base_name, parameter
+from fetnoise_cad.extraction.fit.misfit import softened
+from fetnoise_cad.extraction.fit.problem import STEP, Problem, Sample, Solution, nudged
+from fetnoise_cad.extraction.fit.solver import minimise
+from fetnoise_cad.network.arrays import RealArray
+from fetnoise_cad.units import format_quantity
+
+WEAK_TRUST = 0.1
+UNDETERMINED = 0.5
+"""The relative deviation, with the priors weakened, beyond which the data leave a value open."""
+
+Status = Literal["determined", "not determined", "at a bound", "fixed"]
+
+
+@dataclass(frozen=True)
+class Element:
+    """A fitted value and its standard deviation, in SI units."""
+
+    key: str
+    value: float
+    deviation: float
+    status: Status
+
+    @property
+    def cells(self) -> tuple[str, str]:
+        unit = parameter(self.key).unit
+        if unit.endswith("/Hz"):
+            return f"{self.value:.3e} {unit}", f"{self.deviation:.1e}"
+        deviation = "" if self.status == "fixed" else format_quantity(self.deviation, unit, 2)
+        return format_quantity(self.value, unit), deviation
+
+
+def sensitivities(
+    problem: Problem, sample: Sample, own: RealArray
+) -> tuple[list[str], RealArray, RealArray]:
+    """A sample's keys, values, and their derivatives by its variables.
+
+    A hybrid model also gets tg and td, its equivalent temperatures in the middle of the band.
+    """
+    batch = nudged(own)
+    temperatures = {k: v for k, v in problem.values(batch).items() if k in ("tg", "td")}
+    values = {**problem.device(sample, batch).values, **temperatures}
+    keys = sorted(values, key=lambda key: list(PARAMETERS).index(base_name(key)))
+    table = np.array([np.resize(values[key], len(batch)) for key in keys])
+    return keys, table[:, 0], (table[:, 1:] - table[:, :1]) / STEP
+
+
+def elements(solution: Solution) -> list[list[Element]]:
+    """For each sample, at its own width."""
+    problem, result = solution.problem, []
+    covariances = solution.covariance(), solution.covariance(WEAK_TRUST)
+    low, high = problem.limits
+    bounded = ((solution.x <= low) & (solution.x != 0)) | (solution.x >= high)
+    for sample, places in zip(problem.samples, problem.index, strict=True):
+        keys, values, slopes = sensitivities(problem, sample, solution.x[places])
+        deviations, loose = (
+            np.sqrt(np.abs(np.einsum("ij,jk,ik->i", slopes, c[np.ix_(places, places)], slopes)))
+            for c in covariances
+        )
+        statuses: dict[str, Status] = dict.fromkeys(problem.fixed, "fixed")
+        statuses |= {
+            k: "at a bound" for k, p in zip(problem.keys, places, strict=True) if bounded[p]
+        }
+        row = []
+        for key, value, deviation, spread in zip(keys, values, deviations, loose, strict=True):
+            status: Status = (
+                "not determined" if spread > UNDETERMINED * abs(value) else "determined"
+            )
+            row.append(Element(key, float(value), float(deviation), statuses.get(key, status)))
+        result.append(row)
+    return result
+
+
+def draws(solution: Solution, count: int, seed: int) -> Device:
+    """A batch of circuits for a single sample, all about as likely as the solution.
+
+    Each is a refit to shaken data and priors (randomised maximum likelihood). Draws from the
+    covariance alone would leave the bounds, and the curved valleys along which elements trade.
+    """
+    problem, (weighting,) = solution.problem, solution.weightings
+    sample, sigmas = problem.samples[0], problem.restraints.sigmas
+    random = np.random.default_rng(seed)
+
+    def residuals(x: RealArray) -> RealArray:
+        misfit = weighting.residuals(problem.errors(sample, x))
+        return np.concatenate([misfit, softened(x / sigmas)], axis=-1)
+
+    def cost(shake: RealArray, x: RealArray) -> float:
+        return float(np.sum((residuals(x) - shake) ** 2))
+
+    def normal_equations(shake: RealArray, x: RealArray) -> tuple[RealArray, RealArray]:
+        batch = residuals(nudged(x))
+        slopes = (batch[1:] - batch[0]) / STEP
+        return slopes @ slopes.T, slopes @ (batch[0] - shake)
+
+    shakes = random.standard_normal((count, residuals(solution.x).size))
+    found = [
+        minimise(partial(cost, s), partial(normal_equations, s), solution.x, problem.limits, 15)
+        for s in shakes
+    ]
+    return problem.device(sample, np.array(found))

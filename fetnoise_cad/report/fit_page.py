@@ -1,0 +1,40 @@
+"""The HTML report of a fit."""
+
+from fetnoise_cad.extraction.fit.inputs import spread
+from fetnoise_cad.extraction.fit.model_fit import ModelFit, PointFit
+from fetnoise_cad.report import fit_tables
+from fetnoise_cad.report.fit_plots import noise_figure, s_figure
+from fetnoise_cad.report.page import image_uri, render_page
+from fetnoise_cad.units import format_range
+
+PLOTTED_POINTS = 4
+"""Of a larger set, this many are plotted, and the worst besides. The tables have them all."""
+
+
+def fit_page(fit: ModelFit) -> str:
+    points, model = fit.points, fit.model
+    worst = max(range(len(points)), key=lambda n: max(points[n].quality.usual))
+    plotted = {*spread(len(points), PLOTTED_POINTS).tolist(), worst}
+    bands = {"Valid for": model.valid_band, "Noise data cover": model.noise_band}
+    return render_page(
+        "fit_report.html",
+        f"Fit of {model.name}",
+        summary=fit_tables.summary(fit),
+        grade=fit.grade,
+        bands=[f"{what} {format_range(*band, 'Hz')}." for what, band in bands.items() if band],
+        messages=fit.warnings,
+        errors=fit_tables.errors(fit),
+        against_bias=fit_tables.against_bias(fit) if len(points) > 1 else None,
+        is_hybrid=model.theory == "hybrid",
+        points=[_section(point, n in plotted) for n, point in enumerate(points)],
+    )
+
+
+def _section(point: PointFit, plotted: bool) -> dict[str, object]:
+    has_noise = point.measurement.data.noise is not None
+    return {
+        "title": f"{fit_tables.source(point)}: {point.measurement.point.describe()}",
+        "elements": fit_tables.elements(point),
+        "s": image_uri(s_figure(point)) if plotted else None,
+        "noise": image_uri(noise_figure(point)) if plotted and has_noise else None,
+    }
