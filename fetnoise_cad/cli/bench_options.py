@@ -1,0 +1,186 @@
+"""Options and outputs that the bench commands share."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from fetnoise_cad.cli.options import optional_quantity, quantity
+from fetnoise_cad.cli.terminal import print_table
+from fetnoise_cad.devices.device import Device
+from fetnoise_cad.devices.model import FetModel
+from fetnoise_cad.errors import InputError, located, warn
+from fetnoise_cad.extraction.bench.noise_source import Curve, NoiseSource
+from fetnoise_cad.extraction.bench.tables import read_curve
+from fetnoise_cad.extraction.bench.uncertainty import BenchErrors, Intervals, four_parameters
+from fetnoise_cad.formats.outputs import OutputFolder, csv_text, write_file
+from fetnoise_cad.formats.tables import Column
+from fetnoise_cad.formats.touchstone import read_touchstone
+from fetnoise_cad.network.arrays import Value
+from fetnoise_cad.network.data import TwoPortData
+from fetnoise_cad.units import parse_quantity
+
+ROWS_SHOWN = 13
+ROOM = "296.5 K"
+"""The cold temperature that noise figure meters assume."""
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text)
+
+
+Enr = Annotated[str, _option("--enr", "TABLE|DB", "The noise source's excess noise ratio.")]
+Loss = Annotated[
+    str, _option("--loss", "DB|TABLE|S2P", "From the noise source (port 1) to the probe.")
+]
+Ambient = Annotated[str, _option("--temp", "KELVIN", "Of the loss and of passive standards.")]
+ColdTemperature = Annotated[
+    str | None, _option("--cold-temp", "KELVIN", "Of the source when off. [default: --temp]")
+]
+Report = Annotated[Path | None, _option("--report", "DIR", "Folder for tables and plots.")]
+ErrorList = Annotated[
+    list[str] | None,
+    _option(
+        "--error",
+        "NAME=SIZE",
+        "One standard deviation; may repeat. [default: power=0.02dB, enr=0.05dB, "
+        "reflection=0.005, circuit=2%, resistance=15%]",
+    ),
+]
+
+_ERRORS = {
+    "power": ("power_db", "dB", 1.0, 3),
+    "enr": ("enr_db", "dB", 1.0, 3),
+    "reflection": ("reflection", "", 1.0, 0.3),
+    "circuit": ("circuit", "%", 0.01, 100),
+    "resistance": ("resistance", "%", 0.01, 200),
+}
+
+
+def bench_errors(items: Sequence[str] | None) -> BenchErrors:
+    errors = BenchErrors()
+    for item in items or ():
+        name, _, size = (part.strip() for part in item.partition("="))
+        if name.lower() not in _ERRORS or not size:
+            raise InputError(f"--error: expected NAME=SIZE with one of {', '.join(_ERRORS)}")
+        field, unit, factor, largest = _ERRORS[name.lower()]
+        value = quantity(f"--error {name}", size, unit, "non-negative")
+        if unit == "%" and value and "%" not in size:
+            raise InputError(f"--error {name}: write a percentage, as in 5%")
+        if value > largest:
+            raise InputError(f"--error {name}: is above the limit of {largest:g}{unit}")
+        errors = replace(errors, **{field: value * factor})
+    return errors
+
+
+def noise_source(enr: str, loss: str, temp: str, cold: str | None) -> NoiseSource:
+    ambient = quantity("--temp", temp, "K")
+    path: TwoPortData | Curve | float
+    if Path(loss).suffix.lower() in (".s2p", ".ts"):
+        path = read_touchstone(Path(loss)).data
+    else:
+        path = _decibels("--loss", loss, Column("loss", "dB", sign="non-negative"), "loss table")
+    return NoiseSource(
+        _decibels("--enr", enr, Column("enr", "dB"), "ENR table"),
+        optional_quantity("--cold-temp", cold, "K") or ambient,
+        ambient,
+        path,
+    )
+
+
+def _decibels(option: str, text: str, column: Column, what: str) -> Curve | float:
+    try:
+        parse_quantity(text, "dB")
+    except InputError:
+        return read_curve(Path(text), column, what)
+    if abs(value := quantity(option, text, "dB", column.sign)) > 60:
+        raise InputError(f"{option}: is beyond 60 dB")
+    return value
+
+
+def circuit_at(model: FetModel, bias: Mapping[str, Any]) -> Device:
+    """A model of one point may leave its bias unstated, and then the table only labels it."""
+    unstated = [key for key in bias if getattr(model.reference, key) is None]
+    labels = {key: bias[key] for key in unstated if len(model.points) == 1}
+    with located(model.path):
+        device = model.circuit_at(**{k: v for k, v in bias.items() if k not in labels})
+    ambient = device.point.temperature
+    if not min(model.temperatures) * 0.9 <= ambient <= max(model.temperatures) * 1.1:
+        warn(f"{model.path} has no circuit at {ambient:g} K, so that of the nearest is used")
+    return replace(device, point=replace(device.point, **labels))
+
+
+def require_bias_law(model: FetModel, biases: Sequence[Mapping[str, Any]]) -> None:
+    for key in biases[0]:
+        values = [bias[key] for bias in biases]
+        if getattr(model.reference, key) is None and np.ptp(values) > 0.01 * max(values):
+            raise InputError(
+                f"{model.path}: states no reference.{key}, so it cannot follow the table's {key}"
+            )
+
+
+def interval_columns(intervals: Intervals) -> dict[str, Value]:
+    columns = {"frequency_ghz": intervals.best.f / 1e9}
+    for name, best in four_parameters(intervals.best).items():
+        low, high = intervals.low[name], intervals.high[name]
+        columns |= {name: best, f"{name}_low": low, f"{name}_high": high}
+    return columns
+
+
+def columns_text(*blocks: Mapping[str, Value]) -> str:
+    """Blocks of the same columns, one below the other. A single value fills its column."""
+    rows = (np.column_stack(np.broadcast_arrays(*block.values())).tolist() for block in blocks)
+    return csv_text(list(blocks[0]), (row for block in rows for row in block))
+
+
+def bias_columns(bias: Mapping[str, Any]) -> dict[str, float]:
+    units = {"temperature": ("k", 1), "width": ("um", 1e6), "vds": ("v", 1), "id": ("ma", 1e3)}
+    return {f"{k}_{units[k][0]}": bias[k] * units[k][1] for k in units if bias.get(k) is not None}
+
+
+def shown_rows(count: int) -> list[int]:
+    return sorted({round(k) for k in np.linspace(0, count - 1, min(count, ROWS_SHOWN)).tolist()})
+
+
+def print_columns(columns: Mapping[str, Value], title: str) -> None:
+    count = len(next(iter(columns.values())))
+    rows = [[f"{column[k]:.4g}" for column in columns.values()] for k in shown_rows(count)]
+    print_table(
+        list(columns), rows, title + f" ({len(rows)} of {count} rows)" * (count > len(rows))
+    )
+
+
+def print_intervals(intervals: Intervals) -> None:
+    best = four_parameters(intervals.best)
+    rows = [
+        [f"{intervals.best.f[k] / 1e9:.4g}"]
+        + [
+            f"{best[n][k]:.{d}f} ({intervals.low[n][k]:.{d}f} to {intervals.high[n][k]:.{d}f})"
+            for n, d in zip(best, (3, 3, 1, 1), strict=True)
+        ]
+        for k in shown_rows(len(intervals.best.f))
+    ]
+    header = ["GHz", "NFmin dB", "|Gopt|", "Gopt deg", "Rn ohm"]
+    print_table(header, rows, "Noise parameters, with 95 % intervals")
+
+
+def write_results(
+    output: Path,
+    text: str,
+    inputs: Iterable[Path | str | None],
+    report: Path | None = None,
+    files: Callable[[], Mapping[str, str | bytes]] = dict,
+) -> None:
+    """The main file and the report: both, or neither. ``files`` is called only for a report."""
+    paths = [Path(path) for path in inputs if path]
+    if report is None:
+        write_file(output, text, paths)
+        return
+    with OutputFolder(output.parent, paths) as main, OutputFolder(report, paths) as folder:
+        main.write(output.name, text)
+        for name, content in files().items():
+            if folder.write(name, content).resolve() == output.resolve():
+                raise InputError(f"{output}: is also a file of the report")

@@ -1,0 +1,158 @@
+"""The parasitics from S-parameters at Vds = 0 (Dambrine et al., IEEE Trans. MTT-36, 1988).
+
+Pinched off, the FET is two equal capacitors, which shows the pads. With the gate forward biased it
+is a diode on a resistive channel, which shows the series elements. The paper reads each from one
+measurement and neglects the other. Here its values start a fit to all of them at once.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fetnoise_cad.devices.device import Device, OperatingPoint
+from fetnoise_cad.devices.parameters import PARAMETERS, Values
+from fetnoise_cad.devices.shells import embed
+from fetnoise_cad.errors import InputError, warn
+from fetnoise_cad.extraction.bench.measured import intrinsic_admittance
+from fetnoise_cad.extraction.fit.estimates import intrinsic_values
+from fetnoise_cad.network.arrays import BOLTZMANN, ELEMENTARY_CHARGE, RealArray, Value
+from fetnoise_cad.network.data import TwoPortData
+from fetnoise_cad.network.forms import Admittance
+from fetnoise_cad.network.matrix import NOISELESS, Matrix
+from fetnoise_cad.units import format_quantity
+
+PARASITICS = ("rg", "rs", "rd", "lg", "ls", "ld", "cpg", "cpd")
+TYPICAL_IDEALITY = 1.3
+POOR_FIT = 0.05
+_SIZES = {"r": 1.0, "l": 1e-11, "c": 1e-14, "i": 1.0}
+
+
+@dataclass(frozen=True, eq=False)
+class ColdFet:
+    parasitics: dict[str, float]
+    ideality: float
+    s_error: float
+    """The rms misfit of the cold S-parameters."""
+
+
+def extract_parasitics(
+    pinched: TwoPortData,
+    forward: Sequence[tuple[float, TwoPortData]],
+    temperature: float,
+    channel_resistance: float = 0.0,
+    ideality: float | None = None,
+) -> ColdFet:
+    """``forward`` pairs each gate current in amperes with its data.
+
+    S cannot separate the open channel's resistance from rs and rd, nor the pinched cds from cpd.
+    Two gate currents or more give the diode's ``ideality``.
+    """
+    from scipy.optimize import least_squares
+
+    known = {"channel": channel_resistance, "thermal": BOLTZMANN * temperature / ELEMENTARY_CHARGE}
+    if ideality is None and len({current for current, _ in forward}) < 2:
+        ideality = TYPICAL_IDEALITY
+        warn(
+            f"one gate current cannot part rg from the diode, whose ideality is taken as {ideality}"
+        )
+    pinched = _above_dc(pinched)
+    forward = [(current, _above_dc(data)) for current, data in forward]
+    start = _closed_form(pinched, max(forward, key=lambda pair: pair[0]), known)
+    if ideality is None:
+        start["ideality"] = TYPICAL_IDEALITY
+    else:
+        known["ideality"] = ideality
+    sizes = np.array([_SIZES[key[0]] for key in start])
+
+    def misfit(x: RealArray) -> RealArray:
+        values = known | dict(zip(start, x * sizes, strict=True))
+        parts = [_misfit(pinched, values, None), *(_misfit(d, values, i) for i, d in forward)]
+        return np.concatenate(parts).view(float)
+
+    first = np.maximum(np.array(list(start.values())) / sizes, 0.01)
+    result = least_squares(misfit, first, bounds=(0, np.inf), x_scale="jac", gtol=1e-12)
+    values = known | dict(zip(start, map(float, result.x * sizes), strict=True))
+    s_error = float(np.sqrt(2 * np.mean(result.fun**2)))
+    if s_error > POOR_FIT:
+        warn(f"the cold circuit misses the cold S-parameters by {s_error:.2f} rms: is this a die?")
+    if at_zero := [key for key in PARASITICS if values[key] < 1e-6 * _SIZES[key[0]]]:
+        warn(f"the cold data leave no room for {', '.join(at_zero)}, held at zero")
+    return ColdFet({key: values[key] for key in PARASITICS}, values["ideality"], s_error)
+
+
+def hot_device(
+    data: TwoPortData, parasitics: Values, point: OperatingPoint
+) -> tuple[Device, float]:
+    """The circuit at a working bias, without noise, and the rms misfit of its S-parameters."""
+    data = _above_dc(data)
+    if not np.abs(data.s[:, 1, 0]).mean() > 1.5 * np.abs(data.s[:, 0, 1]).mean():
+        raise InputError("S21 is not above S12: the FET is not biased on, or the ports are swapped")
+    elements = {key: float(value) for key, value in intrinsic_values(data, parasitics).items()}
+    # These two show only at the top of the band.
+    half = len(data.f) // 2
+    upper = intrinsic_values(TwoPortData(data.f[half:], data.s[half:], data.z0), parasitics)
+    elements |= {key: float(upper[key]) for key in ("rgs", "tau")}
+    for key, value in elements.items():
+        found = f"de-embedding leaves {key} = {format_quantity(value, PARAMETERS[key].unit)}"
+        if not value > 0 and PARAMETERS[key].sign == "positive":
+            raise InputError(f"{found}: these parasitics are not this device's")
+        if value < 0:
+            warn(f"{found}, which is set to zero: the parasitics are too large")
+            elements[key] = 0.0
+    band = (float(data.f[0]), float(data.f[-1]))
+    device = Device({**elements, **parasitics}, None, point, valid_band=band)
+    s = device.admittance(data.f, NOISELESS).to_waves(data.z0).s.to_array()
+    return device, float(np.sqrt(np.mean(np.abs(s - data.s) ** 2)))
+
+
+def _above_dc(data: TwoPortData) -> TwoPortData:
+    if np.sum(data.f > 0) < 3:
+        raise InputError("needs S-parameters at three frequencies or more")
+    return TwoPortData(data.f[data.f > 0], data.s[data.f > 0], data.z0)
+
+
+def _closed_form(
+    pinched: TwoPortData, forward: tuple[float, TwoPortData], known: dict[str, float]
+) -> dict[str, float]:
+    current, data = forward
+    y = intrinsic_admittance(pinched.f, pinched.s, pinched.z0, {})
+    z = intrinsic_admittance(data.f, data.s, data.z0, {}).inverse()
+    third = len(pinched.f) // 3 + 1
+    if np.median(np.abs(y.m11.real[:third]) / np.maximum(y.m11.imag[:third], 1e-30)) > 0.5:
+        raise InputError("the gate of the pinched FET is no capacitor: are the files exchanged?")
+    if np.abs(z.m11[0].imag) > abs(z.m11[0].real) and z.m11[0].imag < 0:
+        raise InputError("the gate of the forward-biased FET does not conduct")
+
+    def slope(part: Value, f: RealArray) -> float:
+        return float(np.median(part.imag / (2 * np.pi * f)))
+
+    diode, channel = TYPICAL_IDEALITY * known["thermal"] / current, known["channel"]
+    rs, ls = float(np.median(z.m12.real)) - channel / 2, slope(z.m12, data.f)
+    cb = slope(-y.m12, pinched.f)
+    return {
+        "rg": float(np.median(z.m11.real)) - rs - channel / 3 - diode,
+        "rs": rs,
+        "rd": float(np.median(z.m22.real)) - rs - channel,
+        "lg": slope(z.m11, data.f) - ls,
+        "ls": ls,
+        "ld": slope(z.m22, data.f) - ls,
+        "cpg": slope(y.m11, pinched.f) - 2 * cb,
+        "cpd": slope(y.m22, pinched.f) - cb,
+        "cb": cb,
+        "c_diode": 2 * cb,
+    }
+
+
+def _misfit(data: TwoPortData, values: Values, current: float | None) -> Value:
+    s = 2j * np.pi * data.f
+    if current is None:
+        side = s * values["cb"]
+        core = Matrix(2 * side, -side, -side, side)
+    else:
+        diode = 1 / (current / (values["ideality"] * values["thermal"]) + s * values["c_diode"])
+        # A channel without resistance has no admittance matrix, so it keeps a trace.
+        channel = max(values["channel"], 1e-6)
+        core = Matrix(channel / 3 + diode, channel / 2, channel / 2, channel).inverse()
+    pins = embed(Admittance(core, NOISELESS), values, s, 0.0)
+    return (pins.to_waves(data.z0).s.to_array() - data.s).ravel()

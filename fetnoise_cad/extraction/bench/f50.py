@@ -1,0 +1,230 @@
+"""The intrinsic noise sources from one noise figure at each frequency (Lázaro 1999 and 2004)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fetnoise_cad.devices.device import Device
+from fetnoise_cad.devices.parameters import parameter
+from fetnoise_cad.errors import InputError, warn
+from fetnoise_cad.extraction.bench.readings import NoiseFigures
+from fetnoise_cad.extraction.bench.robust import Prediction, Solution, minimise
+from fetnoise_cad.extraction.bench.sources import MAX_ORDER, METHODS, Sources
+from fetnoise_cad.network.arrays import FOUR_K, ComplexArray, RealArray, Value
+from fetnoise_cad.network.matrix import Correlation
+from fetnoise_cad.network.noise_parameters import figure_db, figure_temperature, noise_temperature
+from fetnoise_cad.units import format_range
+
+TYPICAL_SCATTER_DB = 0.15
+"""Of a noise figure meter (Lázaro 1999, section V). It holds until the residuals say otherwise."""
+LEAST_SCATTER_DB = 1e-5
+OUTLIER_DEVIATIONS = 3.5
+LEAST_OUTLIER_DB = 0.05
+POOR_FIT_DB = 0.5
+HIGHEST_TD = 1e6
+NARROW_BAND = 1.2
+FEW_READINGS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The noise temperature of each reading, which is linear in the hybrid matrix (1999, 5-10)."""
+
+    parasitic: Value
+    per_unit: tuple[Value, ...]
+
+    @staticmethod
+    def of(circuit: Device, f: RealArray, z_source: Value) -> "Design":
+        response = circuit.noise_response(f)
+        parts = (response.parasitic.noise, *response.per_unit)
+        parasitic, *per_unit = (noise_temperature(part, z_source) for part in parts)
+        return Design(parasitic, tuple(per_unit))
+
+    def temperature(self, hybrid: Correlation) -> Value:
+        c11, c22, real, imaginary = self.per_unit
+        correlated = real * hybrid.c12.real + imaginary * hybrid.c12.imag
+        return self.parasitic + c11 * hybrid.c11 + c22 * hybrid.c22 + correlated
+
+    def prediction(self, sources: Sources, circuit: Device, f: RealArray) -> Prediction:
+        return lambda x: figure_db(self.temperature(sources.correlation(x, circuit.values, f)))
+
+
+@dataclass(frozen=True, eq=False)
+class F50Fit:
+    device: Device
+    """The circuit with its extracted noise."""
+    readings: NoiseFigures
+    residual_db: RealArray
+    """Measured less fitted."""
+    outliers: Value
+    """A mask of the readings that were left out."""
+    scatter_db: float
+    """The random error of one reading, as the residuals show it."""
+    from_data: dict[str, float]
+    """For each unknown, the share of its prior variance that the data removed."""
+    pointwise_td: RealArray
+    """Td from each reading alone, with Tg at ambient and no correlation (2004, equation 14)."""
+    sources: Sources
+    x: RealArray
+
+    @property
+    def rms_db(self) -> float:
+        return float(np.sqrt(np.mean(self.residual_db[~self.outliers] ** 2)))
+
+    @property
+    def spare_readings(self) -> float:
+        """The degrees of freedom behind ``scatter_db``."""
+        return float(np.sum(~self.outliers)) - sum(self.from_data.values())
+
+    def temperatures(self, f: RealArray) -> tuple[RealArray, RealArray, ComplexArray]:
+        """The matrix as Tg, Td and the correlation coefficient. Tg is infinite if rgs is zero."""
+        c, values = self.device.hybrid(f), self.device.values
+        c11, c22 = c.c11 + 0 * f, c.c22 + 0 * f
+        with np.errstate(divide="ignore", invalid="ignore"):
+            tg, correlation = c11 / (FOUR_K * values["rgs"]), (c.c12 + 0j) / np.sqrt(c11 * c22)
+        return tg, c22 * values["rds"] / FOUR_K, correlation
+
+    @property
+    def doubts(self) -> Iterator[str]:
+        """What limits the trust in this fit."""
+        f, valid = self.readings.f, self.device.valid_band
+        if self.rms_db > POOR_FIT_DB:
+            yield (
+                f"the fit misses the noise figures by {self.rms_db:.2f} dB rms: the circuit or "
+                "the source reflections may not be those of this measurement"
+            )
+        if valid and (f.min() < valid[0] * 0.999 or f.max() > valid[1] * 1.001):
+            yield f"the circuit is valid for {format_range(*valid, 'Hz')}, and readings lie outside"
+        if f.max() < NARROW_BAND * f.min() or len(f) < FEW_READINGS:
+            yield "so few or so close frequencies set the level of the noise, and little else"
+        if np.median(self.pointwise_td) < self.device.point.temperature / 2:
+            yield "the drain temperature is far below ambient: check the ambient and the losses"
+
+
+def extract_f50(
+    readings: NoiseFigures,
+    circuit: Device,
+    method: str = "hybrid",
+    order: int = 1,
+    gate_current: float = 0.0,
+) -> F50Fit:
+    """Fit the noise sources of a lumped, sliced or measured ``circuit``, whose own are ignored.
+
+    ``method`` is "hybrid" (a polynomial of ``order``), "tasker", "td-linear" or "dambrine".
+    ``gate_current`` is a measured leakage in amperes, whose shot noise is taken as known.
+    """
+    fit = fit_sources(readings, circuit, method, order, gate_current)
+    for doubt in fit.doubts:
+        warn(doubt)
+    return fit
+
+
+def fit_sources(
+    readings: NoiseFigures, circuit: Device, method: str, order: int, gate_current: float
+) -> F50Fit:
+    """:func:`extract_f50`, with its warnings left in ``doubts``."""
+    if method not in METHODS:
+        raise InputError(f"unknown method {method!r}: expected one of {', '.join(METHODS)}")
+    if not 0 <= order <= MAX_ORDER:
+        raise InputError(f"the order must be from 0 to {MAX_ORDER}, not {order}")
+    circuit, f = _silent(circuit, gate_current), readings.f
+    band, ambient = (float(f.min()), float(f.max())), circuit.point.temperature
+    if band[1] < band[0] * 1.01:
+        method, order = "tasker" if method == "td-linear" else method, 0
+    design = Design.of(circuit, f, readings.z_source)
+    pointwise = _pointwise_td(design, circuit, readings)
+    td = _first_td(pointwise, ambient)
+    sources = METHODS[method](ambient, td, band, order if method == "hybrid" else 1)
+    predict = design.prediction(sources, circuit, f)
+    solution, outliers, scatter = _staged(predict, readings, len(sources.names))
+    x = solution.x[0]
+    noise = {key: float(np.squeeze(v)) for key, v in sources.values(x, circuit.values).items()}
+    shares = np.clip(1 - np.diag(solution.covariance[0]), 0, 1)
+    return F50Fit(
+        replace(circuit.with_values(noise), theory=sources.theory, noise_band=band),
+        readings,
+        solution.residual[0],
+        outliers,
+        scatter,
+        dict(zip(sources.names, map(float, shares), strict=True)),
+        pointwise,
+        sources,
+        x,
+    )
+
+
+def _silent(circuit: Device, gate_current: float) -> Device:
+    values = {k: v for k, v in circuit.values.items() if parameter(k).section != "noise"}
+    if any(np.ndim(value) for value in values.values()):
+        raise InputError("F50 extraction takes one operating point at a time")
+    values |= {"igs": gate_current} if gate_current else {}
+    return replace(circuit, values=values, theory=None, noise_band=None, assumptions=())
+
+
+def _pointwise_td(design: Design, circuit: Device, readings: NoiseFigures) -> RealArray:
+    gate = Correlation(FOUR_K * circuit.point.temperature * circuit.values["rgs"], 0.0, 0.0)
+    left = figure_temperature(readings.nf_db) - design.temperature(gate)
+    return np.asarray(left / design.per_unit[1] * circuit.values["rds"] / FOUR_K)
+
+
+def _first_td(pointwise: RealArray, ambient: float) -> float:
+    td = float(np.median(pointwise))
+    if not td < HIGHEST_TD:
+        raise InputError(
+            f"these noise figures need a drain temperature of {td:.2g} K: check that they are in "
+            "dB, that the frequencies have the right unit and that the model is this device's"
+        )
+    if not td > 0:
+        raise InputError(
+            f"the noise figures are below what the circuit's resistors give at {ambient:g} K: "
+            "check the ambient temperature, the loss correction and the model's rg, rs and rgs"
+        )
+    return td
+
+
+def _staged(
+    predict: Prediction, readings: NoiseFigures, count: int
+) -> tuple[Solution, Value, float]:
+    """The most sensitive unknown first, then all, while the scatter and the outliers settle.
+
+    The weight of the data against the prior is set by the scatter, so exact data overrule the
+    prior and noisy data cannot excite what they do not determine (MacKay's evidence rule).
+    """
+    data, relative = readings.nf_db, readings.relative_error
+    scatter, outliers = TYPICAL_SCATTER_DB, np.zeros(len(data), bool)
+    solution = minimise(predict, data, scatter, np.zeros((1, count)), free=np.arange(count) == 0)
+    for stage in range(30):
+        sigma = np.where(outliers, np.inf, scatter * relative)
+        solution = minimise(predict, data, sigma, solution.x)
+        residual = solution.residual[0] / relative
+        used = count - float(np.trace(solution.covariance[0]))
+        before = scatter, outliers
+        if stage < 6:
+            outliers = _outliers(residual, used)
+        scatter = _scatter(residual[~outliers], readings.f[~outliers], used)
+        if abs(scatter / before[0] - 1) < 0.02 and np.array_equal(outliers, before[1]):
+            break
+    return solution, outliers, scatter
+
+
+def _outliers(residual: RealArray, used: float) -> Value:
+    spare = len(residual) - used
+    if spare < 3:
+        return np.zeros(len(residual), bool)
+    deviation = 1.4826 * np.median(np.abs(residual)) * np.sqrt(len(residual) / spare)
+    # The median of a few readings is itself uncertain, so the limit widens for them.
+    limit = OUTLIER_DEVIATIONS * (1 + 4 / spare) * deviation
+    return np.abs(residual) > max(limit, LEAST_OUTLIER_DB)
+
+
+def _scatter(residual: RealArray, f: RealArray, used: float) -> float:
+    """The deviation of one reading, raised where neighbours err together, as in a ripple."""
+    spare = max(len(residual) - used, 1e-3)
+    measured = float(np.sqrt(residual @ residual / spare))
+    ordered = residual[np.argsort(f, kind="stable")]
+    together = float(ordered[1:] @ ordered[:-1]) / (float(ordered @ ordered) or 1.0)
+    together = np.clip(together - 1 / np.sqrt(len(residual)), 0, 1)
+    measured *= np.sqrt((1 + together) / (1 - together))
+    trust = min(spare / 4, 1.0)
+    return float(max(measured, LEAST_SCATTER_DB) ** trust * TYPICAL_SCATTER_DB ** (1 - trust))
