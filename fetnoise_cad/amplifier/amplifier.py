@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from fetnoise_cad.amplifier.block import Block
 from fetnoise_cad.amplifier.cascade import Cascade
+from fetnoise_cad.amplifier.dense_sweep import dense_sweep
 from fetnoise_cad.amplifier.element import Element, Grid, Quantity
 from fetnoise_cad.amplifier.fet_stage import FetStage
-from fetnoise_cad.amplifier.pieces import in_pieces
+from fetnoise_cad.amplifier.pieces import batch_shape, in_pieces
 from fetnoise_cad.devices.model import TdAssumption
 from fetnoise_cad.devices.parameters import Values
 from fetnoise_cad.errors import InputError
@@ -85,7 +86,7 @@ class Amplifier:
 
     def at(self, temperature: float | None = None, td: TdAssumption = None) -> "Amplifier":
         """At another ambient temperature in kelvin, or with another ``td`` for every FET."""
-        ambient = self.temperature if temperature is None else temperature
+        ambient = self.temperature if temperature is None else float(temperature)
         if not 0 <= ambient < np.inf:
             raise InputError(f"a temperature in kelvin cannot be {ambient:g}")
         elements = tuple(element.at(ambient, td) for element in self.elements)
@@ -124,7 +125,11 @@ class Amplifier:
                 element.extend(cascade, grid, changed)
             return cascade.chain()
 
-        return in_pieces(piece, f, self._changes(overrides))
+        changes = self._changes(overrides)
+        batch = batch_shape(changes, f.size) if overrides else ()
+        is_analytic = not any(isinstance(element, Block) for element in self.elements)
+        swept = dense_sweep(piece, f, changes, batch) if is_analytic else None
+        return swept or in_pieces(piece, f, changes, batch)
 
     def _changes(self, overrides: Overrides | None) -> list[dict[str, Value]]:
         changes: list[dict[str, Value]] = [{} for _ in self.elements]

@@ -2,53 +2,73 @@
 
 from fetnoise_cad.network.arrays import FOUR_K, Value
 from fetnoise_cad.network.forms import Chain
-from fetnoise_cad.network.matrix import NOISELESS, Correlation, Matrix
+from fetnoise_cad.network.matrix import IDENTITY, NOISELESS, Correlation, Matrix
 
 
 class Cascade:
-    """The running ABCD product, and the noise so far, referred to the input."""
+    """The running ABCD product, and the noise so far, referred to the input.
+
+    A passive element's ``temperature`` is in kelvin, or None if it is lossless. By Twiss's theorem
+    a run of them at one temperature adds noise that follows from the product at its two ends, so
+    no element has to work out its own.
+    """
 
     def __init__(self, noisy: bool = True) -> None:
         self.noisy = noisy
-        self._a: Value = 1.0
-        self._b: Value = 0.0
-        self._c: Value = 0.0
-        self._d: Value = 1.0
+        self._abcd = IDENTITY
         self._det: Value = 1.0
         self._noise = NOISELESS
+        self._run: tuple[Matrix, Matrix, Value] | None = None
+        """The product before the run's first lossy element and after its last, and their T."""
 
-    def series(self, z: Value, resistance: Value, temperature: Value) -> None:
-        """An impedance in the signal path. ``resistance`` is its real part, or None for none."""
-        if self.noisy and resistance is not None:
-            self._noise = with_source(
-                self._noise, self._a, self._c, FOUR_K * temperature * resistance
-            )
-        self._b, self._d = self._b + self._a * z, self._d + self._c * z
+    def series(self, z: Value, temperature: Value) -> None:
+        p = self._abcd
+        self._advance(Matrix(p.m11, p.m12 + p.m11 * z, p.m21, p.m22 + p.m21 * z), temperature)
 
-    def shunt(self, y: Value, conductance: Value, temperature: Value) -> None:
-        if self.noisy and conductance is not None:
-            self._noise = with_source(
-                self._noise, self._b, self._d, FOUR_K * temperature * conductance
-            )
-        self._a, self._c = self._a + self._b * y, self._c + self._d * y
+    def shunt(self, y: Value, temperature: Value) -> None:
+        p = self._abcd
+        self._advance(Matrix(p.m11 + p.m12 * y, p.m12, p.m21 + p.m22 * y, p.m22), temperature)
+
+    def reciprocal(self, abcd: Matrix, temperature: Value) -> None:
+        self._advance(self._abcd @ abcd, temperature)
 
     def append(self, chain: Chain) -> None:
-        abcd = Matrix(self._a, self._b, self._c, self._d)
-        if self.noisy and chain.noise is not NOISELESS:
-            self._noise = self._noise + chain.noise.through(abcd)
-        abcd = abcd @ chain.abcd
-        self._a, self._b, self._c, self._d = abcd.m11, abcd.m12, abcd.m21, abcd.m22
+        """Any two-port, with its own noise."""
+        self._close_run()
+        is_first = self._abcd is IDENTITY
+        if self.noisy:
+            self._add(chain.noise if is_first else chain.noise.through(self._abcd))
+        self._abcd = chain.abcd if is_first else self._abcd @ chain.abcd
         self._det = self._det * chain.det
 
     def chain(self) -> Chain:
-        return Chain(Matrix(self._a, self._b, self._c, self._d), self._noise, self._det)
+        self._close_run()
+        return Chain(self._abcd, self._noise, self._det)
+
+    def _advance(self, product: Matrix, temperature: Value) -> None:
+        if self.noisy and temperature is not None:
+            if self._run and not _same(self._run[2], temperature):
+                self._close_run()
+            self._run = (self._run[0] if self._run else self._abcd, product, temperature)
+        self._abcd = product
+
+    def _close_run(self) -> None:
+        if self._run is None:
+            return
+        (before, after, temperature), self._run = self._run, None
+        c11, c12, c22 = (new - old for new, old in zip(_flow(after), _flow(before), strict=True))
+        four_kt = FOUR_K * temperature
+        self._add(Correlation(c11 * four_kt, c12 * (four_kt / 2), c22 * four_kt))
+
+    def _add(self, noise: Correlation) -> None:
+        self._noise = noise if self._noise is NOISELESS else self._noise + noise
 
 
-def with_source(noise: Correlation, first: Value, second: Value, density: Value) -> Correlation:
-    """Add an independent source that reaches the two noise generators with these weights."""
-    weighted = second.conjugate() * density
-    return Correlation(
-        noise.c11 + (first * first.conjugate()).real * density,
-        noise.c12 + first * weighted,
-        noise.c22 + (second * weighted).real,
-    )
+def _flow(p: Matrix) -> tuple[Value, Value, Value]:
+    """P·J·P† for J = [[0, ½], [½, 0]], with the cross term doubled."""
+    c, d = p.m21.conjugate(), p.m22.conjugate()
+    return (p.m12 * p.m11.conjugate()).real, p.m12 * c + p.m11 * d, (p.m22 * c).real
+
+
+def _same(first: Value, second: Value) -> bool:
+    return isinstance(first, float) and isinstance(second, float) and first == second

@@ -34,10 +34,14 @@ class Quantity(NamedTuple):
 
 
 class Grid:
-    """The frequencies of one evaluation, and what its elements share."""
+    """The frequencies of one evaluation, and what its elements share.
 
-    def __init__(self, f: RealArray) -> None:
+    ``checked`` are those that its result will be used at, where they are not ``f`` itself.
+    """
+
+    def __init__(self, f: RealArray, checked: RealArray | None = None) -> None:
         self.f = f
+        self.checked = f if checked is None else checked
         self.shared: dict[object, object] = {}
 
     @cached_property

@@ -7,7 +7,6 @@ few multiplications. The noise is that of forward·(vn, in).
 
 from dataclasses import dataclass
 
-from fetnoise_cad.amplifier.cascade import with_source
 from fetnoise_cad.amplifier.element import Grid
 from fetnoise_cad.devices.device import Device
 from fetnoise_cad.devices.parameters import Values, parameter
@@ -59,7 +58,7 @@ class Embedding:
             over = 1 / self.forward
             self.noise = _sheared(_scaled(self.noise, 1 + step * over), z * gap * over)
             if density is not None:
-                self.noise = with_source(self.noise, gap, -self.c, density)
+                self.noise = _with_source(self.noise, gap, -self.c, density)
         self.b = self.b + z * (self.d - self.reverse - gap)
         self._shift(step)
 
@@ -71,7 +70,7 @@ class Embedding:
             dual = _sheared(_scaled(_swapped(self.noise), 1 + step * over), y * gap * over)
             self.noise = _swapped(dual)
             if density is not None:
-                self.noise = with_source(self.noise, -self.b, gap, density)
+                self.noise = _with_source(self.noise, -self.b, gap, density)
         self.c = self.c + y * (self.a - self.reverse - gap)
         self._shift(step)
 
@@ -115,7 +114,7 @@ class Embedding:
 
     def _drain_series(self, z: Value, density: Value) -> None:
         if self.noise is not None and density is not None:
-            self.noise = with_source(self.noise, self.a, self.c, density)
+            self.noise = _with_source(self.noise, self.a, self.c, density)
         self.b, self.d = self.b + z * self.a, self.d + z * self.c
 
 
@@ -129,6 +128,14 @@ def _intrinsic(values: Values, grid: Grid, hybrid: Correlation | None) -> Embedd
     d = gate + reverse
     noise = None if hybrid is None else hybrid.through(Matrix(gm, b, loop, d))
     return Embedding(drain * b + reverse, b, drain * d + loop, d, reverse - gm, reverse, noise)
+
+
+def _with_source(n: Correlation, first: Value, second: Value, density: Value) -> Correlation:
+    """Of (n1 + first·x, n2 + second·x), for an independent source x."""
+    weighted = second.conjugate() * density
+    return Correlation(
+        n.c11 + abs2(first) * density, n.c12 + first * weighted, n.c22 + (second * weighted).real
+    )
 
 
 def _sheared(n: Correlation, k: Value) -> Correlation:

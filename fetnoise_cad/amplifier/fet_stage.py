@@ -120,7 +120,7 @@ class FetStage(Element):
         if not isinstance(bare := grid.shared.get(key), Embedding):
             if noisy:
                 with located(self.table.where()):
-                    device.check(grid.f)
+                    device.check(grid.checked)
             bare = Embedding.of(device, grid, noisy)
             if not shareable:
                 return bare

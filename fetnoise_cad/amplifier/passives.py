@@ -15,13 +15,13 @@ import numpy as np
 from fetnoise_cad.amplifier.cascade import Cascade
 from fetnoise_cad.amplifier.element import TRACE, Element, Grid, Key
 from fetnoise_cad.devices.parameters import Values
-from fetnoise_cad.network.arrays import FOUR_K, Value
-from fetnoise_cad.network.forms import Chain
-from fetnoise_cad.network.matrix import NOISELESS, Correlation, Matrix
+from fetnoise_cad.network.arrays import Value
+from fetnoise_cad.network.matrix import Matrix
 from fetnoise_cad.units import format_quantity
 
 SPEED_OF_LIGHT = 299_792_458.0
 NEPERS_PER_DB = log(10) / 20
+_LOSS_KEYS = frozenset(("r", "q_l", "q_c", "q", "loss"))
 
 
 def loss_resistances(values: Values) -> tuple[Value, Value]:
@@ -67,26 +67,20 @@ class Branch(Element):
 
     def extend(self, cascade: Cascade, grid: Grid, changes: Values) -> None:
         values = {**self.values, **changes}
-        lossy = "r" in values or "q_l" in values or "q_c" in values
         r_l, r_c = loss_resistances(values)
-        in_path = self.kind == "series"
         if self.parallel:
             arms = {
-                "r": (values.get("r", 0.0), None, None),
+                "r": (values.get("r"), None, None),
                 "l": (r_l, values.get("l"), None),
                 "c": (r_c, None, values.get("c")),
             }
-            y = sum(1 / grid.impedance(*arm) for key, arm in arms.items() if key in values)
-            immittance = 1 / y if in_path else y
-            loss = immittance.real
+            own = sum(1 / grid.impedance(*arm) for key, arm in arms.items() if key in values)
         else:
-            loss = values.get("r", 0.0) + r_l + r_c
-            immittance = grid.impedance(loss, values.get("l"), values.get("c"))
-            if not in_path:
-                immittance = 1 / immittance
-                loss = immittance.real
-        add = cascade.series if in_path else cascade.shunt
-        add(immittance, loss if lossy else None, values["temperature"])
+            own = grid.impedance(values.get("r", 0.0) + r_l + r_c, values.get("l"), values.get("c"))
+        if self.kind == "series":
+            cascade.series(1 / own if self.parallel else own, _loss_temperature(values))
+        else:
+            cascade.shunt(own if self.parallel else 1 / own, _loss_temperature(values))
 
     def describe(self) -> list[str]:
         phrases = []
@@ -111,14 +105,9 @@ class Line(Element):
 
     def extend(self, cascade: Cascade, grid: Grid, changes: Values) -> None:
         values = {**self.values, **changes}
-        z0, alpha = values["z0"], line_attenuation(values)
-        cosh, sinh = _hyperbolic(grid, values)
-        noise = NOISELESS
-        if "loss" in values or "q" in values:
-            # That of a matched attenuator: the phase of a distortionless line cancels.
-            own, shared = np.sinh(2 * alpha) / 2, np.sinh(alpha) ** 2
-            noise = Correlation(own * z0, shared, own / z0) * (FOUR_K * values["temperature"])
-        cascade.append(Chain(Matrix(cosh, sinh * z0, sinh * (1 / z0), cosh), noise, 1.0))
+        z0, (cosh, sinh) = values["z0"], _hyperbolic(grid, values)
+        abcd = Matrix(cosh, sinh * z0, sinh * (1 / z0), cosh)
+        cascade.reciprocal(abcd, _loss_temperature(values))
 
     def describe(self) -> list[str]:
         shown = [key for key in ("z0", "delay", "angle", "length", "loss") if key in self.values]
@@ -146,18 +135,18 @@ class Stub(Line):
         values = {**self.values, **changes}
         cosh, sinh = _hyperbolic(grid, values)
         y = (cosh / (sinh + TRACE) if self.shorted else sinh / (cosh + TRACE)) * (1 / values["z0"])
-        lossy = "loss" in values or "q" in values
-        cascade.shunt(y, y.real if lossy else None, values["temperature"])
+        cascade.shunt(y, _loss_temperature(values))
 
     def describe(self) -> list[str]:
         return ["shorted" if self.shorted else "open", *super().describe()]
 
 
+def _loss_temperature(values: Values) -> Value:
+    return None if _LOSS_KEYS.isdisjoint(values) else values["temperature"]
+
+
 def _hyperbolic(grid: Grid, values: Values) -> tuple[Value, Value]:
     """cosh and sinh of γl = α + jωτ."""
-    forward = grid.turn(line_delay(values))
-    backward = forward.conjugate()
-    if "loss" in values or "q" in values:
-        alpha = line_attenuation(values)
-        forward, backward = forward * np.exp(alpha), backward * np.exp(-alpha)
-    return (forward + backward) * 0.5, (forward - backward) * 0.5
+    turn, growth = grid.turn(line_delay(values)), np.exp(line_attenuation(values))
+    forward, backward = turn * (0.5 * growth), turn.conjugate() * (0.5 / growth)
+    return forward + backward, forward - backward

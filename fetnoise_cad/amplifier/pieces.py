@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from math import prod
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,35 +17,52 @@ PIECE_POINTS = 6144
 """Samples times frequencies. Some twenty arrays of this size are alive at once."""
 MAX_POINTS = 50_000_000
 
+Evaluate: TypeAlias = Callable[[Grid, Sequence[Values]], Chain]
+"""Takes one mapping of changes for each element: numbers, or arrays shaped (..., 1)."""
 
-def in_pieces(
-    evaluate: Callable[[Grid, Sequence[Values]], Chain], f: RealArray, changes: Sequence[Values]
-) -> Chain:
-    """``changes`` has one mapping for each element, of numbers or arrays shaped (..., 1)."""
-    shapes = {value.shape for changed in changes for value in changed.values() if np.ndim(value)}
+
+def batch_shape(changes: Sequence[Values], frequencies: int) -> tuple[int, ...]:
+    shapes = {np.shape(value) for changed in changes for value in changed.values()}
     try:
         batch = np.broadcast_shapes(*shapes)[:-1]
     except ValueError:
         raise InputError("the arrays of new values have shapes that do not match") from None
+    if prod(batch) * frequencies > MAX_POINTS:
+        raise InputError(f"one evaluation takes up to {MAX_POINTS:,} samples times frequencies")
+    return batch
+
+
+def in_pieces(
+    evaluate: Evaluate,
+    f: RealArray,
+    changes: Sequence[Values],
+    batch: tuple[int, ...],
+    checked: RealArray | None = None,
+) -> Chain:
+    """``checked`` is as for a :class:`Grid`."""
     samples = prod(batch)
     if samples * f.size <= PIECE_POINTS:
-        return evaluate(Grid(f), changes)
-    if samples * f.size > MAX_POINTS:
-        raise InputError(f"one evaluation takes up to {MAX_POINTS:,} samples times frequencies")
+        return evaluate(Grid(f, checked), changes)
     flat = [{key: _column(value, batch) for key, value in c.items()} for c in changes]
-    kinds = (complex,) * 5 + (float, complex, float)
-    results = [np.empty((samples, f.size), kind) for kind in kinds]
+    results = [np.empty((samples, f.size), kind) for kind in (*[complex] * 6, float, float)]
     for columns in _slices(f.size, PIECE_POINTS):
-        grid_f = f[columns]
-        for rows in _slices(samples, PIECE_POINTS // grid_f.size):
-            part = [{key: v[rows] if np.ndim(v) else v for key, v in c.items()} for c in flat]
-            chain = evaluate(Grid(grid_f), part)
-            m, n = chain.abcd, chain.noise
-            entries = (m.m11, m.m12, m.m21, m.m22, chain.det, n.c11, n.c12, n.c22)
-            for result, entry in zip(results, entries, strict=True):
+        some = f[columns]
+        for rows in _slices(samples, PIECE_POINTS // some.size):
+            part = [{k: v if isinstance(v, float) else v[rows] for k, v in c.items()} for c in flat]
+            chain = evaluate(Grid(some, checked), part)
+            for result, entry in zip(results, entries_of(chain), strict=True):
                 result[rows, columns] = entry
-    whole = [result.reshape(*batch, f.size) for result in results]
-    return Chain(Matrix(*whole[:4]), Correlation(*whole[5:]), whole[4])
+    return chain_of([result.reshape(*batch, f.size) for result in results])
+
+
+def entries_of(chain: Chain) -> tuple[Value, ...]:
+    m, n = chain.abcd, chain.noise
+    return m.m11, m.m12, m.m21, m.m22, chain.det, n.c12, n.c11, n.c22
+
+
+def chain_of(entries: Sequence[Value]) -> Chain:
+    a, b, c, d, det, c12, c11, c22 = entries
+    return Chain(Matrix(a, b, c, d), Correlation(c11, c12, c22), det)
 
 
 def _column(value: Value, batch: tuple[int, ...]) -> Value:
