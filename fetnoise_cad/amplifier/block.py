@@ -1,6 +1,6 @@
 """A two-port that is known only by its Touchstone file."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -29,6 +29,8 @@ class Block(Element):
 
     data: TwoPortData
     path: Path
+    stand_in: Callable[[RealArray], NoisyTwoPort] | None = None
+    """A fitted model that answers in place of the data."""
 
     @cached_property
     def is_active(self) -> bool:
@@ -39,12 +41,14 @@ class Block(Element):
 
     def extend(self, cascade: Cascade, grid: Grid, changes: Values) -> None:
         with located(f"{self.table.where('file')}: {self.path}"):
-            two_port = self.two_port(grid.f, cascade.noisy)
+            two_port = self._two_port(grid.f, cascade.noisy)
             abcd = Matrix.from_array(two_port.a)
         noise = Correlation.from_array(two_port.ca)
         cascade.append(Chain(abcd, noise, two_port.s[:, 0, 1] / two_port.s[:, 1, 0]))
 
-    def two_port(self, f: RealArray, noisy: bool) -> NoisyTwoPort:
+    def _two_port(self, f: RealArray, noisy: bool) -> NoisyTwoPort:
+        if self.stand_in:
+            return self.stand_in(f)
         if noisy:
             return resample(self.data, f, self.values["temperature"])
         return NoisyTwoPort.from_s(f, resample_s(self.data, f), np.zeros((2, 2)), self.data.z0)

@@ -1,0 +1,182 @@
+"""The same amplifier in ngspice and in scikit-rf, each set up to run as fast as it can."""
+
+import logging
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import skrf
+
+from fetnoise_cad.amplifier.amplifier import Amplifier
+from fetnoise_cad.amplifier.fet_stage import FetStage
+from fetnoise_cad.amplifier.passives import (
+    Branch,
+    Line,
+    Stub,
+    line_attenuation,
+    line_delay,
+    loss_resistances,
+)
+from fetnoise_cad.network.arrays import RealArray
+from fetnoise_cad.network.twoport import NoisyTwoPort
+from fetnoise_cad.simulators.ngspice_process import find_library
+
+Peer = tuple[Callable[[], object], Callable[[], NoisyTwoPort]]
+"""What is timed, and what fetches its answer afterwards."""
+
+
+def ngspice_peer(amplifier: Amplifier, f: RealArray, deck: str) -> Peer:
+    """``sp`` with noise, in this process, on a circuit that is already loaded."""
+    os.environ["NGSPICE_LIBRARY_PATH"] = find_library()
+    logging.disable()
+    from PySpice.Spice.NgSpice.Shared import NgSpiceShared
+
+    ngspice = NgSpiceShared.new_instance()
+    ngspice.load_circuit(deck)
+
+    def run() -> None:
+        ngspice.exec_command("destroy all")
+        ngspice.exec_command(f"sp lin {f.size} {f[0]:.17g} {f[-1]:.17g} 1")
+
+    def answer() -> NoisyTwoPort:
+        plot = {name.lower(): v._data for name, v in ngspice.plot(None, ngspice.last_plot).items()}
+        s, cy = (
+            np.array([[plot[name.format(i, j)] for j in "12"] for i in "12"]).transpose(2, 0, 1)
+            for name in ("s_{}_{}", "cy_{}_{}")
+        )
+        y = NoisyTwoPort.from_s(f, s, np.zeros((2, 2)), amplifier.z0).y
+        return NoisyTwoPort.from_y(f, y, cy, amplifier.z0)
+
+    return run, answer
+
+
+def scikit_rf_peer(amplifier: Amplifier, f: RealArray) -> Peer:
+    """``Circuit`` joins the elements' networks. Making those, FETs included, is not timed."""
+    chains = amplifier.sections(range(len(amplifier.elements)), f, noisy=True)
+    frequency = skrf.Frequency.from_f(f, unit="Hz")
+    networks = []
+    for element, chain in zip(amplifier.elements, chains, strict=True):
+        part = NoisyTwoPort(f, chain, amplifier.z0)
+        plain = skrf.Network(frequency=frequency, s=np.array(part.s), z0=amplifier.z0)
+        networks.append(part.to_network() if element.is_active else plain)
+        networks[-1].name = element.name
+    first, last = (skrf.circuit.Circuit.Port(frequency, name, amplifier.z0) for name in "ab")
+    outputs = [(first, 0), *((network, 1) for network in networks)]
+    inputs = [*((network, 0) for network in networks), (last, 0)]
+    joints = [list(joint) for joint in zip(outputs, inputs, strict=True)]
+
+    def run() -> Any:
+        return skrf.circuit.Circuit(joints, temperature=amplifier.temperature).network
+
+    return run, lambda: NoisyTwoPort.from_network(run())
+
+
+class LeanDeck:
+    """The fewest nodes that give the same answer: the deck that ngspice runs fastest.
+
+    The deck of ``fetnoise amp`` is slower, since its noise must be right at any ``.temp``.
+    This one holds for branches, lines and Pospieszalski FETs, all at one temperature.
+    """
+
+    def __init__(self, amplifier: Amplifier) -> None:
+        self._lines: list[str] = []
+        self._nodes = 0
+        node = "in"
+        for element in amplifier.elements:
+            if isinstance(element, FetStage):
+                node = self._fet(element, node)
+            elif isinstance(element, Branch):
+                node = self._branch(element, node)
+            elif isinstance(element, Line):
+                node = self._line(element, node)
+            else:
+                raise SystemExit(f"the lean deck has no element like {element.name}")
+        self.text = "\n".join(
+            [
+                "lean deck",
+                f"V1 in 0 dc 0 ac 1 portnum 1 z0 {amplifier.z0}",
+                f"V2 {node} 0 dc 0 ac 0 portnum 2 z0 {amplifier.z0}",
+                *self._lines,
+                f".temp {amplifier.temperature - 273.15}",
+                ".options rshunt=1e12",
+                ".end",
+            ]
+        )
+
+    def _node(self) -> str:
+        self._nodes += 1
+        return f"n{self._nodes}"
+
+    def _add(self, letter: str, rest: str) -> None:
+        self._lines.append(f"{letter}{len(self._lines)} {rest}")
+
+    def _part(self, letter: str, a: str, b: str, value: float | None) -> None:
+        if value:
+            self._add(letter, f"{a} {b} {float(value)}")
+
+    def _string(self, start: str, end: str | None = None, **parts: float | None) -> str:
+        """Parts in series. Returns the far node."""
+        present = [(letter, value) for letter, value in parts.items() if value]
+        for count, (letter, value) in enumerate(present, 1):
+            far = end if end and count == len(present) else self._node()
+            self._part(letter, start, far, value)
+            start = far
+        return start
+
+    def _branch(self, branch: Branch, node: str) -> str:
+        v, (r_l, r_c) = branch.values, loss_resistances(branch.values)
+        end = "0" if branch.kind == "shunt" else self._node()
+        if branch.parallel:
+            self._string(node, end, R=v.get("r"))
+            self._string(node, end, R=r_l, L=v.get("l"))
+            self._string(node, end, R=r_c, C=v.get("c"))
+        else:
+            self._string(node, end, R=v.get("r", 0) + r_l + r_c, L=v.get("l"), C=v.get("c"))
+        return node if end == "0" else end
+
+    def _line(self, line: Line, node: str) -> str:
+        z0, delay, nepers = (
+            line.values["z0"],
+            line_delay(line.values),
+            line_attenuation(line.values),
+        )
+        start = node
+        if nepers:
+            start = self._string(node, R=z0 * np.sinh(nepers))
+            for side in (node, start):
+                self._part("R", side, "0", z0 / np.tanh(nepers / 2))
+        end = start
+        if delay:
+            end = "0" if isinstance(line, Stub) and line.shorted else self._node()
+            self._add("T", f"{start} 0 {end} 0 z0={z0} td={delay}")
+        return node if isinstance(line, Stub) else end
+
+    def _fet(self, fet: FetStage, gate_pin: str) -> str:
+        v, stage, ambient = fet.device.values, fet.values, fet.device.point.temperature
+        drain_pin = self._node()
+        source_pin = self._string("0", R=stage.get("source_r"), L=stage.get("source_l"))
+        feedback = {letter: stage.get(f"feedback_{letter.lower()}") for letter in "RLC"}
+        self._string(gate_pin, drain_pin, **feedback)
+        gate_pad = self._string(gate_pin, L=v.get("l_gate"))
+        drain_pad = self._string(drain_pin, L=v.get("l_drain"))
+        gate = self._string(gate_pad, R=v.get("rg"), L=v.get("lg"))
+        drain = self._string(drain_pad, R=v.get("rd"), L=v.get("ld"))
+        source = self._string(source_pin, R=v.get("rs"), L=v.get("ls"))
+        inner, early, late = self._node(), self._node(), self._node()
+        for key, a, b in (
+            ("c_gate", gate_pin, source_pin), ("c_drain", drain_pin, source_pin),
+            ("c_feedback", gate_pin, drain_pin), ("cpg", gate_pad, source_pin),
+            ("cpd", drain_pad, source_pin), ("cgs", gate, inner), ("cgd", gate, drain),
+            ("cds", drain, source),
+        ):  # fmt: skip
+            self._part("C", a, b, v.get(key))
+        for ohms, kelvin, a in ((v["rgs"], v["tg"], inner), (v["rds"], v["td"], drain)):
+            # A smaller resistor makes the noise, and a silent negative one restores the value.
+            self._part("R", a, source, ohms * ambient / kelvin)
+            self._add("G", f"{a} {source} {a} {source} {(1 - kelvin / ambient) / ohms}")
+        self._add("G", f"0 {early} {gate} {inner} 1")
+        self._add("T", f"{early} 0 {late} 0 z0=1 td={v['tau']}")
+        self._add("G", f"{late} 0 {late} 0 1")
+        self._add("G", f"{drain} {source} {late} 0 {v['gm']}")
+        return drain_pin

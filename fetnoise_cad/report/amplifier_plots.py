@@ -1,0 +1,167 @@
+"""Plots of an amplifier's prediction."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fetnoise_cad.amplifier.amplifier import Amplifier
+from fetnoise_cad.amplifier.circles import gain_circle, noise_circle
+from fetnoise_cad.amplifier.measurement import Trace
+from fetnoise_cad.amplifier.prediction import Prediction, decibels
+from fetnoise_cad.network.arrays import Value
+from fetnoise_cad.network.twoport import NoisyTwoPort
+from fetnoise_cad.report.figures import COLOURS, new_figure, plain, plot_complex, smith_chart
+
+_FREQUENCY = "Frequency (GHz)"
+_MOST_SHARES = 5
+_MOST_STAGES = 6
+_MARKS = 21
+_FLOOR_DB = -80.0
+
+
+def overview_figure(prediction: Prediction, simulated: NoisyTwoPort | None = None) -> Figure:
+    """Gain and match, beside the noise temperature split by where it comes from."""
+    amplifier, two_port = prediction.amplifier, prediction.two_port
+    figure, (signal, noise) = new_figure(1, 2, f"{amplifier.name} at {amplifier.temperature:g} K")
+    figure.set_size_inches(10.4, 4.6)
+    ghz = two_port.f / 1e9
+    for label, ports in (("gain", (2, 1)), ("$S_{11}$", (1, 1)), ("$S_{22}$", (2, 2))):
+        _line(signal, ghz, decibels(two_port, *ports), label=label, linewidth=2)
+        if simulated is not None:
+            _marks(signal, ghz, decibels(simulated, *ports), "ngspice" * (ports == (2, 2)))
+    if signal.get_ylim()[0] < _FLOOR_DB < signal.get_ylim()[1] - 20:
+        signal.set_ylim(bottom=_FLOOR_DB)
+    signal.axhline(0, color="0.5", linewidth=0.8)
+    signal.set(title="Gain and match", xlabel=_FREQUENCY, ylabel="dB")
+
+    _stack(noise, ghz, _largest_shares(prediction))
+    kelvin = two_port.noise_temperature()
+    _line(noise, ghz, kelvin, color="k", linewidth=2, label="total")
+    if np.isfinite(prediction.limit).any():
+        _line(noise, ghz, prediction.limit, color="k", linestyle="--", label="noise-measure limit")
+    if simulated is not None:
+        _marks(noise, ghz, simulated.noise_temperature(), "ngspice")
+    noise.set(title="Noise temperature, by its source", xlabel=_FREQUENCY, ylabel="K")
+    noise.set_ylim(0, 1.1 * max(min(kelvin.max(), 20 * np.median(kelvin)), 1e-3))
+    for ax in (signal, noise):
+        ax.margins(x=0.01 if ghz.size > 1 else 1)
+        _legend_below(ax, 4 if ax is signal else 3)
+    return figure
+
+
+def stability_figure(prediction: Prediction) -> Figure:
+    figure, (mu, loop) = new_figure(1, 2)
+    figure.set_size_inches(10.4, 4.2)
+    wide, band = prediction.wide, prediction.two_port.f[[0, -1]] / 1e9
+    ghz = wide.f / 1e9
+    _line(mu, ghz, wide.mu, color="k", linewidth=2, label="whole amplifier")
+    for stage in wide.stages[:_MOST_STAGES]:
+        name = _name(prediction.amplifier, stage.index)
+        _line(mu, ghz, stage.mu, label=f"{name} alone")
+        _line(loop, ghz, stage.loop_gain, label=name)
+    mu.set(title="µ: above 1, stable with any passive source and load", yscale="log")
+    mu.set_ylim(max(mu.get_ylim()[0], 0.05), min(mu.get_ylim()[1], 20))
+    mu.yaxis.set_major_formatter("{x:g}")
+    mu.yaxis.set_minor_formatter(lambda y, _: f"{y:g}" * (f"{y:e}"[0] in "25"))
+    loop.set(title="Loop gain |Γ·Γ| at each stage's input or output", ylim=(0, None))
+    for ax in (mu, loop):
+        ax.axhline(1, color="0.3", linestyle=":")
+        ax.axvspan(*band, color="0.85", zorder=0)
+        ax.set(xscale="log", xlabel=_FREQUENCY)
+        ax.xaxis.set_major_formatter("{x:g}")
+        _legend_below(ax, 4)
+    return figure
+
+
+def smith_figure(prediction: Prediction) -> Figure:
+    """The first stage's noise and gain circles at mid-band, and the source that it is given."""
+    stage, amplifier = prediction.in_band.stages[0], prediction.amplifier
+    f = prediction.two_port.f
+    chain = amplifier.sections([0, stage.index, stage.index + 1], f, noisy=True)[1]
+    alone, middle = NoisyTwoPort(f, chain, amplifier.z0), f.size // 2
+    title = f"Source of {amplifier.elements[stage.index].name}, circles at {f[middle] / 1e9:g} GHz"
+    figure, (ax,) = new_figure(title=title)
+    figure.set_size_inches(8.2, 5.2)
+    smith_chart(ax)
+    styles = ("-", "--", ":")
+    for ratio, style in zip((1.1, 1.3, 2.0), styles, strict=True):
+        kelvin = ratio * alone.tmin[middle]
+        circle = noise_circle(alone, middle, kelvin)
+        plot_complex(ax, circle, style, color=COLOURS[0], label=f"noise {kelvin:.3g} K")
+    gain = alone.associated_gain_db[middle]
+    gain = np.round(gain if np.isfinite(gain) else decibels(alone, 2, 1)[middle])
+    for step, style in zip((1, 0, -1), styles, strict=True):
+        if np.isfinite(circle := gain_circle(alone, middle, gain + step)).any():
+            label = f"available gain {gain + step:g} dB"
+            plot_complex(ax, circle, style, color=COLOURS[2], label=label)
+    loci = (
+        (alone.g_opt, COLOURS[0], f"least noise, {alone.tmin[middle]:.3g} K"),
+        (np.broadcast_to(stage.source, f.shape), COLOURS[1], "the source that it sees"),
+    )
+    for gamma, colour, label in loci:
+        plot_complex(ax, gamma, "-o", color=colour, linewidth=2.5, markevery=[middle], label=label)
+        plot_complex(ax, gamma[-1], "s", color=colour, markerfacecolor="white", markersize=4)
+    ax.plot([], [], "s", color="0.3", markerfacecolor="white", label=f"{f[-1] / 1e9:g} GHz")
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    return figure
+
+
+def measurement_figure(prediction: Prediction, traces: Sequence[Trace]) -> Figure:
+    """Each measured quantity on its prediction, above the residuals."""
+    figure, axes = new_figure(2, len(traces))
+    figure.set_size_inches(min(1.2 + 4.4 * len(traces), 13), 6)
+    f = prediction.two_port.f
+    for trace, top, bottom in zip(traces, axes, axes[len(traces) :], strict=False):
+        curve = Trace(trace.quantity, f, f).predicted(prediction.amplifier)
+        _line(top, f / 1e9, curve, label="predicted", linewidth=2)
+        top.plot(trace.f / 1e9, trace.measured, ".", label="measured")
+        top.set(title=trace.quantity[0].upper() + trace.quantity[1:], ylabel=trace.unit)
+        bottom.sharex(top)
+        bottom.axhline(0, color=COLOURS[0])
+        bottom.plot(trace.f / 1e9, trace.residuals(prediction.amplifier), ".", color=COLOURS[1])
+        bottom.set(xlabel=_FREQUENCY, ylabel=f"Measured − predicted ({trace.unit})")
+    axes[0].legend()
+    return figure
+
+
+def _largest_shares(prediction: Prediction) -> dict[str, Value]:
+    """The elements that matter in the order of the chain, then the rest together."""
+    means = prediction.budget.mean(axis=1)
+    largest = np.argsort(-means)[:_MOST_SHARES]
+    named = sorted(index for index in largest if means[index] > 0.003 * means.sum())
+    shares = {_name(prediction.amplifier, index): prediction.budget[index] for index in named}
+    rest = np.delete(prediction.budget, named, axis=0).sum(axis=0)
+    return shares | ({"all the others": rest} if rest.any() else {})
+
+
+def _stack(ax: Axes, ghz: Value, shares: dict[str, Value]) -> None:
+    below = np.zeros_like(ghz)
+    for colour, (name, share) in zip(COLOURS, shares.items(), strict=False):
+        if ghz.size == 1:
+            ax.bar(ghz, share, 0.02 * ghz, below, color=colour, alpha=0.6, label=name)
+        else:
+            ax.fill_between(ghz, below, below + share, color=colour, alpha=0.6, lw=0, label=name)
+        below = below + share
+
+
+def _line(ax: Axes, ghz: Value, values: Value, **options: Value) -> None:
+    ax.plot(ghz, np.broadcast_to(values, ghz.shape), marker="o" * (ghz.size == 1), **options)
+
+
+def _marks(ax: Axes, ghz: Value, values: Value, label: str) -> None:
+    every = max(1, (ghz.size - 1) // (_MARKS - 1))
+    ax.plot(ghz[::every], values[::every], "o", color="k", mfc="white", ms=4.5, label=label)
+
+
+def _legend_below(ax: Axes, columns: int) -> None:
+    ax.legend(
+        loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=columns, frameon=False, fontsize=9
+    )
+
+
+def _name(amplifier: Amplifier, index: int) -> str:
+    """matplotlib hides a label that starts with an underscore."""
+    name = amplifier.elements[index].name
+    return plain(f" {name}" if name.startswith("_") else name)[:40]

@@ -1,0 +1,26 @@
+"""All that ``fetnoise amp`` has found out about an amplifier."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from fetnoise_cad.amplifier.measurement import FittedTd, Trace
+from fetnoise_cad.amplifier.prediction import Prediction
+from fetnoise_cad.amplifier.yield_result import YieldResult
+from fetnoise_cad.export.amplifier_deck import AmplifierDeck
+from fetnoise_cad.network.twoport import NoisyTwoPort
+from fetnoise_cad.simulators.compare import Agreement
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    prediction: Prediction
+    deck: AmplifierDeck | None = None
+    traces: Sequence[Trace] = ()
+    fitted: FittedTd | None = None
+    simulated: NoisyTwoPort | None = None
+    agreement: Agreement | None = None
+    scatter: YieldResult | None = None
+
+    @property
+    def approximations(self) -> Sequence[str]:
+        return self.deck.approximations if self.deck else ()

@@ -1,0 +1,174 @@
+"""An amplifier's results as tables, shared by the terminal, the CSV files and the report."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fetnoise_cad.amplifier.amplifier import Amplifier
+from fetnoise_cad.amplifier.block import Block
+from fetnoise_cad.amplifier.element import Element
+from fetnoise_cad.amplifier.fet_stage import FetStage
+from fetnoise_cad.amplifier.measurement import FittedTd, Trace
+from fetnoise_cad.amplifier.prediction import Prediction, decibels
+from fetnoise_cad.formats.outputs import csv_text
+from fetnoise_cad.network.arrays import Value
+from fetnoise_cad.units import format_quantity, format_range
+
+MOST_ROWS = 21
+
+
+class TextTable(NamedTuple):
+    header: Sequence[str]
+    rows: list[list[str]]
+    title: str
+
+
+def summary_lines(prediction: Prediction) -> list[tuple[str, str]]:
+    two_port, amplifier = prediction.two_port, prediction.amplifier
+    noise, f = two_port.noise_temperature(), two_port.f
+    lines = [
+        ("Conditions", f"{format_range(f[0], f[-1], 'Hz')}, {amplifier.temperature:g} K, "
+         f"{amplifier.z0:g} ohm"),
+        ("Gain", _span(decibels(two_port, 2, 1), 2, "dB")),
+        ("Noise", f"{_span(noise, 2, 'K')}, or {_span(two_port.nf_db(), 3, 'dB')}"),
+    ]  # fmt: skip
+    if np.isfinite(prediction.limit).all() and prediction.limit.min() > 0:
+        above = _span(100 * (noise / prediction.limit - 1), 1, "%")
+        limit = _span(prediction.limit, 2, "K")
+        lines.append(("Noise limit", f"{limit} by the noise measure; the noise is {above} above"))
+    worst = (_fixed(-decibels(two_port, port, port).max(), 1) for port in (1, 2))
+    lines.append(("Return loss", "at least {} dB at the input, {} dB at the output".format(*worst)))
+    if amplifier.fets and np.isfinite(power := float(amplifier.dc_power())):
+        lines.append(("DC power", f"{format_quantity(power, 'W')} in the FETs"))
+    return [*lines, ("Stability", prediction.stability_verdict())]
+
+
+def response_table(prediction: Prediction) -> TextTable:
+    columns = _response_columns(prediction)
+    shown = {
+        "gain_db": ("Gain/dB", 2), "noise_temperature_k": ("Te/K", 2), "nf_db": ("NF/dB", 3),
+        "tmin_k": ("Tmin/K", 2), "input_return_loss_db": ("RL in/dB", 1),
+        "output_return_loss_db": ("RL out/dB", 1), "k": ("K", 3), "mu": ("mu", 3),
+    }  # fmt: skip
+    f = prediction.two_port.f
+    picked = sorted({*range(0, f.size, max(1, -(-(f.size - 1) // (MOST_ROWS - 1)))), f.size - 1})
+    rows = [
+        [f"{f[i] / 1e9:.6g}", *(_fixed(columns[key][i], n) for key, (_, n) in shown.items())]
+        for i in picked
+    ]
+    title = "Response" + f" ({len(picked)} of {f.size} frequencies)" * (len(picked) < f.size)
+    return TextTable(["f/GHz", *(label for label, _ in shown.values())], rows, title)
+
+
+def budget_table(prediction: Prediction) -> TextTable:
+    shares = prediction.budget.mean(axis=1)
+    percent = 100 * shares / shares.sum() if shares.sum() > 0 else 0 * shares
+    rows = [
+        [e.name, ", ".join(e.describe()), _temperature(e), _fixed(kelvin, 3), _fixed(part, 1)]
+        for e, kelvin, part in zip(prediction.amplifier.elements, shares, percent, strict=True)
+    ]
+    rows.append(["total", "", "", _fixed(shares.sum(), 3), _fixed(percent.sum(), 1)])
+    header = ("Element", "Values", "At/K", "Adds/K", "%")
+    return TextTable(header, rows, "Noise budget, mean over the band")
+
+
+def stage_table(prediction: Prediction) -> TextTable:
+    rows = []
+    for near, wide in zip(prediction.in_band.stages, prediction.wide.stages, strict=True):
+        peak = prediction.wide.f[np.argmax(wide.loop_gain)]
+        figures = (near.k.min(), near.mu.min(), wide.mu.min(), wide.loop_gain.max())
+        name = prediction.amplifier.elements[near.index].name
+        rows.append([name, *(_fixed(x, 3) for x in figures), format_quantity(peak, "Hz", 3)])
+    header = ("Stage", "Least K in band", "Least mu in band", "Least mu", "Largest loop gain", "at")
+    f = prediction.wide.f
+    return TextTable(header, rows, f"Stability of each stage, {format_range(f[0], f[-1], 'Hz')}")
+
+
+def residual_table(amplifier: Amplifier, traces: Sequence[Trace]) -> TextTable:
+    rows = []
+    for trace in traces:
+        r = trace.residuals(amplifier)
+        figures = (r.mean(), np.sqrt(np.mean(r**2)), r[np.argmax(np.abs(r))])
+        label = f"{trace.quantity}/{trace.unit}"
+        rows.append([label, str(r.size), *(_fixed(x, 3) for x in figures)])
+    return TextTable(("Quantity", "Points", "Mean", "Rms", "Worst"), rows, "Measured - predicted")
+
+
+def fitted_line(fitted: FittedTd) -> str:
+    line = f"Fitted Td = {fitted.kelvin:.5g} K, used for every result here"
+    if np.isnan(fitted.standard_error):
+        return line
+    return (
+        f"{line}. Its standard error, {fitted.standard_error:.2g} K, is from the scatter alone: "
+        "an error in calibration or in the input's loss goes into Td unseen."
+    )
+
+
+def response_csv(prediction: Prediction) -> str:
+    return _csv(prediction.two_port.f, _response_columns(prediction))
+
+
+def budget_csv(prediction: Prediction) -> str:
+    names = (f"{element.name} (K)" for element in prediction.amplifier.elements)
+    return _csv(prediction.two_port.f, dict(zip(names, prediction.budget, strict=True)))
+
+
+def stability_csv(prediction: Prediction) -> str:
+    wide = prediction.wide
+    columns = {"k": wide.k, "mu": wide.mu}
+    for stage in wide.stages:
+        name = prediction.amplifier.elements[stage.index].name
+        figures = {"k": stage.k, "mu": stage.mu, "loop_gain": stage.loop_gain}
+        columns |= {f"{name} {key}": values for key, values in figures.items()}
+    return _csv(wide.f, columns)
+
+
+def residual_csv(amplifier: Amplifier, traces: Sequence[Trace]) -> str:
+    rows = [
+        (trace.quantity, trace.unit, f / 1e9, measured, predicted, measured - predicted)
+        for trace in traces
+        for f, measured, predicted in zip(
+            trace.f, trace.measured, trace.predicted(amplifier), strict=True
+        )
+    ]
+    header = ("quantity", "unit", "frequency_ghz", "measured", "predicted", "residual")
+    return csv_text(header, rows)
+
+
+def _response_columns(prediction: Prediction) -> dict[str, Value]:
+    two_port = prediction.two_port
+    return {
+        "gain_db": decibels(two_port, 2, 1),
+        "noise_temperature_k": two_port.noise_temperature(),
+        "nf_db": two_port.nf_db(),
+        "input_return_loss_db": -decibels(two_port, 1, 1),
+        "output_return_loss_db": -decibels(two_port, 2, 2),
+        "isolation_db": -decibels(two_port, 1, 2),
+        "available_gain_db": two_port.available_gain_db(),
+        "tmin_k": two_port.tmin,
+        "noise_limit_k": prediction.limit,
+        "k": two_port.k,
+        "mu": two_port.mu,
+    }
+
+
+def _csv(f: Value, columns: dict[str, Value]) -> str:
+    table = np.column_stack(np.broadcast_arrays(f / 1e9, *columns.values())) + 0.0
+    return csv_text(("frequency_ghz", *columns), table.tolist())
+
+
+def _temperature(element: Element) -> str:
+    if isinstance(element, FetStage):
+        return f"{element.device.point.temperature:g}"
+    has_own_noise = isinstance(element, Block) and element.data.noise is not None
+    return "" if has_own_noise else f"{element.values['temperature']:g}"
+
+
+def _fixed(value: float, decimals: int) -> str:
+    return f"{value:z.{decimals}f}" if abs(value) < 1e6 else f"{value:.3g}"
+
+
+def _span(values: Value, decimals: int, unit: str) -> str:
+    low, high = _fixed(values.min(), decimals), _fixed(values.max(), decimals)
+    return f"{low} {unit}" if low == high else f"{low} to {high} {unit}"
