@@ -87,11 +87,16 @@ def model_file(hemt: Hemt, biases: Sequence[Bias], f: float) -> tuple[str, str]:
     currents = [measured.point.id for measured in model.points]
     summary = (
         f"{model.name}: {len(currents)} points, "
-        f"Id {format_range(min(currents), max(currents), 'A')}, at {', '.join(f'{t:g} K' for t in model.temperatures)}\n"
+        f"Id {format_range(min(currents), max(currents), 'A')}, "
+        f"at {', '.join(f'{t:g} K' for t in model.temperatures)}\n"
         f"Halfway between them, Tmin at {format_quantity(f, 'Hz')} is within {error:.2%} of the "
         "physical model's."
     )
-    return model_text(model, ["Computed from a layer structure, not measured."]), summary
+    comments = (
+        "Computed from a layer structure, not measured. Its noise keeps falling as the current",
+        "rises, unlike a real HEMT's, so it cannot tell the best bias.",
+    )
+    return model_text(model, comments), summary
 
 
 def _table(sweep: Sweep, names: Sequence[str]) -> tuple[list[str], list[list[float]]]:

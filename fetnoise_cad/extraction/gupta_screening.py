@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fetnoise_cad.devices.gupta import GuptaFet
+from fetnoise_cad.errors import warn
 from fetnoise_cad.network.arrays import RealArray
 from fetnoise_cad.network.noise_parameters import figure_db
 from fetnoise_cad.parallel import run_jobs
@@ -73,6 +74,9 @@ def screen(
     score = (level - centre) / spread if enough else np.full(len(level), np.nan)
     if limit_db is None and enough:
         limit_db = float(figure_db(np.exp(centre + OUTLIER_SCORE * spread)))
+
+    if enough and limit_db is not None and np.median(nfmin_db) > limit_db:
+        warn("the median device fails too: blame explains only how a device differs from it")
 
     # An outlier on the quiet side is as suspect as a noisy one: a probe may have missed.
     direction = np.where(score < -OUTLIER_SCORE, -1, 1)

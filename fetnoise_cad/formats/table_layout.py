@@ -34,6 +34,9 @@ class Layout:
     headings: dict[int, Heading]
     """By position in the row."""
 
+    def recognised(self) -> int:
+        return sum(heading.usable for heading in self.headings.values())
+
     def missing(self, columns: Sequence[Column]) -> list[Column]:
         found = {heading.column.name for heading in self.headings.values()}
         return [column for column in columns if column.required and column.name not in found]
@@ -71,17 +74,13 @@ def _find_header(lines: list[str], columns: Sequence[Column]) -> Layout:
         if (mark := _COMMENT.match(line))
     ]
     searches = [(top, 0), *((text, len(text) - 1) for text in reversed(comments))]
-    best: Layout | None = None
+    seen: list[Layout] = []
     for text, start in searches:
-        for delimiter in delimiters:
-            for row in _rows(text, delimiter, start):
-                layout = _as_header(row, delimiter, columns)
-                if layout.headings and not layout.missing(columns):
-                    if delimiter == " " and text is top and not _numbers_follow(text, row):
-                        continue
-                    return layout
-                if len(layout.headings) > (len(best.headings) if best else 0):
-                    best = layout
+        found = [each for mark in delimiters for each in _candidates(text, mark, start, columns)]
+        if complete := [layout for layout in found if not layout.missing(columns)]:
+            return max(complete, key=Layout.recognised)
+        seen += found
+    best = max(seen, key=Layout.recognised, default=None)
     if best is None:
         wanted = [column for column in columns if column.required] or columns
         raise InputError(f"has no heading row that names {_describe(wanted)}")
@@ -89,6 +88,20 @@ def _find_header(lines: list[str], columns: Sequence[Column]) -> Layout:
         f"line {best.header.line}: has no column {_describe(best.missing(columns))}; "
         f"its headings are {', '.join(repr(cell[:40]) for cell in best.header.cells[:30])}"
     )
+
+
+def _candidates(
+    lines: list[str], delimiter: str, start: int, columns: Sequence[Column]
+) -> Iterator[Layout]:
+    """The rows that name a column, up to the first numbers below one that names all."""
+    complete = False
+    for row in _rows(lines, delimiter, start):
+        layout = _as_header(row, delimiter, columns)
+        if layout.headings and (delimiter != " " or _numbers_follow(lines, row)):
+            complete = complete or not layout.missing(columns)
+            yield layout
+        elif complete and any(_STARTS_AS_NUMBER.match(cell) for cell in row.cells):
+            return
 
 
 def _numbers_follow(lines: list[str], row: Row) -> bool:
@@ -136,8 +149,11 @@ def _without_rivals(layout: Layout) -> Layout:
     usable = {heading.column.name for heading in layout.headings.values() if heading.usable}
     kept = {i: h for i, h in layout.headings.items() if h.usable or h.column.name not in usable}
     seen: dict[str, Heading] = {}
-    for heading in kept.values():
-        if (other := seen.setdefault(heading.column.name, heading)) is not heading:
+    for index, heading in list(kept.items()):
+        other = seen.setdefault(heading.column.name, heading)
+        if other is not heading and heading.column.text:
+            del kept[index]  # Either labels the row, and no number depends on which.
+        elif other is not heading:
             raise InputError(
                 f"line {layout.header.line}: both {other.text!r} and {heading.text!r} "
                 f"could be the column {heading.column.name!r}: rename or remove one"

@@ -28,6 +28,7 @@ __all__ = ["BadRow", "Column", "DataTable", "read_table"]
 
 MAX_TABLE_ROWS = 1_000_000
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?")
+_SUMMARY = re.compile(r"(?i)(totals?|sum|mean|average|avg|median|std\.? ?(dev)?|sigma):?")
 _BLANKS = frozenset(("", "-", "--", "nan", "na", "n/a", "#n/a"))
 
 
@@ -140,6 +141,8 @@ def _cell(row: Row, index: int) -> str:
 def _check_shape(row: Row, layout: Layout) -> None:
     if row.problem:
         raise InputError(row.problem)
+    if _SUMMARY.fullmatch(_cell(row, 0)):
+        raise InputError(f"is a summary ({row.cells[0]}), not a measurement")
     found, expected = len(row.cells), len(layout.header.cells)
     too_many = found > expected and not row.cells[expected].startswith(("#", "!"))
     if too_many or (found < expected and layout.delimiter == " "):

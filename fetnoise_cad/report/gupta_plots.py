@@ -71,6 +71,7 @@ def _map(ax: Axes, wafer: Wafer, order: Any, values: Any, **style: Any) -> Any:
     unit = f" ({wafer.position_unit})" if wafer.position_unit else ""
     ax.set(xlabel=f"x{unit}", ylabel=f"y{unit}", aspect="equal", adjustable="datalim")
     ax.grid(False)
+    ax.locator_params(integer=True)
     across, up = _lattice(x), _lattice(y)
     if across is None or up is None:
         size = min(80, 30_000 / len(x))

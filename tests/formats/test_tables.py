@@ -94,6 +94,7 @@ def test_units_are_converted(read, column, heading, cell, expected):
         ("f_ghz,nf\n-2,1\n", "cannot be negative"),
         ("f_ghz,nf\n2,9.91e37\n", "beyond any physical size"),
         ("f_ghz,nf\n2,1.2.3\n", "expected a number"),
+        ("device,f_ghz,nf\nA,2,1\nAverage,2,1\n", "line 3: is a summary"),
         ("f_ghz nf gain\n2 1\n", "has 2 cells under 3"),
         ("f_ghz,nf\n2,1\nf_mhz,nf\n3,1\n", "line 3"),
     ],
@@ -104,12 +105,19 @@ def test_bad_tables_are_named(read, text, message):
 
 
 def test_bad_rows_are_reported_and_the_rest_go_on(read):
-    text = 'device,f_ghz,nf,lot\n#1,2,1\nB,x,1\n"C,2,1\n# note\nD 6",4,2,7\n'
-    table = read(text.replace('6"', "6"), skip_bad_rows=True)
+    text = 'device,f_ghz,nf,lot\n#1,2,1\nB,x,1\n"C,2,1\n# note\nD 6,4,2,7\n'
+    table = read(text, skip_bad_rows=True)
     assert table.texts["device"] == ("#1", "D 6")
     assert table.lines == (2, 6)
     assert [(row.line, row.texts["device"]) for row in table.bad_rows] == [(3, "B"), (4, "")]
     assert table.unused == ("lot",)
+
+
+@pytest.mark.parametrize("title", ["", "Frequency\n", "Frequency,4 GHz\n", "Frequency sweep\n"])
+def test_the_row_and_delimiter_that_name_most_columns_win(read, title):
+    gain = Column("gain", "dB", required=False)
+    table = read(f"{title}Freq (GHz),Gain (dB),Noise (K)\n4,30,12\n", FREQUENCY, gain)
+    assert (table["frequency"][0], table["gain"][0]) == (4e9, 30)
 
 
 def test_optional_columns_and_blank_cells(read):

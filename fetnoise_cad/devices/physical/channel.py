@@ -15,6 +15,7 @@ from fetnoise_cad.network.arrays import ELEMENTARY_CHARGE
 from fetnoise_cad.units import format_quantity
 
 MIN_ASPECT_RATIO = 3.0
+LEAST_OHMIC_SHARE = 0.1
 SCHOTTKY_TURN_ON = 0.8
 USUAL_VELOCITIES = (1e4, 5e5)
 
@@ -142,21 +143,34 @@ class ChannelState:
 
     def cautions(self) -> list[str]:
         """Where the equations have a solution, but the device that they describe is doubtful."""
-        hemt, (slowest, fastest) = self.channel.hemt, USUAL_VELOCITIES
-        doubts = {
-            f"the gate is shorter than {MIN_ASPECT_RATIO:g} times the layers' thickness, below "
-            "which the model does not hold": hemt.length < MIN_ASPECT_RATIO * hemt.thickness,
-            "the channel holds more electrons than the doped layer has donors: a real device's "
-            "current levels off before this": self.sheet_density
-            > hemt.doping * hemt.doped_thickness,
-            f"Vgs is above {SCHOTTKY_TURN_ON:g} V, where a Schottky gate conducts: its current "
-            "and noise are left out": self.vgs > SCHOTTKY_TURN_ON,
-            f"mobility times saturation field is outside {slowest * 100:.0e} to "
-            f"{fastest * 100:.0e} cm/s, which is no likely saturation velocity": not slowest
-            <= self.channel.velocity
-            <= fastest,
-        }
-        return [doubt for doubt, applies in doubts.items() if applies]
+        hemt, found = self.channel.hemt, []
+        if hemt.length < MIN_ASPECT_RATIO * hemt.thickness:
+            found.append(
+                f"the gate is shorter than {MIN_ASPECT_RATIO:g} times the layers' thickness, "
+                "below which the model does not hold"
+            )
+        if self.l1 < LEAST_OHMIC_SHARE * hemt.length:
+            found.append(
+                f"over {1 - LEAST_OHMIC_SHARE:.0%} of the channel is saturated, which the model "
+                "takes to be noiseless: its noise is too low"
+            )
+        if self.sheet_density > hemt.doping * hemt.doped_thickness:
+            found.append(
+                "the channel holds more electrons than the doped layer has donors: a real "
+                "device's current levels off before this"
+            )
+        if self.vgs > SCHOTTKY_TURN_ON:
+            found.append(
+                f"Vgs is above {SCHOTTKY_TURN_ON:g} V, where a Schottky gate conducts: its "
+                "current and noise are left out"
+            )
+        slowest, fastest = USUAL_VELOCITIES
+        if not slowest <= self.channel.velocity <= fastest:
+            found.append(
+                f"mobility times saturation field is outside {slowest * 100:.0e} to "
+                f"{fastest * 100:.0e} cm/s, which is no likely saturation velocity"
+            )
+        return found
 
 
 def solve(hemt: Hemt, bias: Bias) -> ChannelState:

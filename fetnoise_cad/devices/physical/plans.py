@@ -8,6 +8,7 @@ from fetnoise_cad.devices.physical.channel import solve
 from fetnoise_cad.devices.physical.structure import Bias, Hemt
 from fetnoise_cad.devices.physical.sweep import BIAS_AXES, Axes, grid, grid_size, varied
 from fetnoise_cad.errors import InputError
+from fetnoise_cad.network.arrays import Value
 
 _MODEL_CURRENT_RATIOS = 2 ** (np.arange(-6, 7) / 3)
 _MODEL_TEMPERATURES = 9
@@ -19,7 +20,7 @@ def iv_axes(hemt: Hemt, bias: Bias, axes: Axes) -> Axes:
     hemt, bias = varied(hemt, bias, {name: float(axis[-1]) for name, axis in axes.items()})
     threshold = hemt.threshold(bias.temperature)
     step = 0.1 * max(1, round(-threshold / _IV_CURVES / 0.1))
-    vgs = step * (math.floor(threshold / step + 0.1) + 1 + np.arange(_IV_CURVES))
+    vgs: Value = step * (math.floor(threshold / step + 0.1) + 1 + np.arange(_IV_CURVES))
     return {
         **{name: axis for name, axis in axes.items() if name not in ("vgs", "vds")},
         "vgs": axes["vgs"] if "vgs" in axes else vgs.round(9),
