@@ -69,7 +69,8 @@ class NoiseParameters:
     def from_correlation(f: RealArray, ca: Correlation, z0: float = 50.0) -> "NoiseParameters":
         # A lone shunt resistor has Rn = 0 and Γopt = −1, which loses its noise, and a lone series
         # one has Γopt = 1. A trace of the other source, 1e-12 of the first, keeps both finite.
-        floor = _ROUNDING * np.abs(ca.c11 / z0 + ca.c22 * z0)
+        # A noiseless network gets 1e-12 K, since readers divide by Rn.
+        floor = _ROUNDING * np.abs(ca.c11 / z0 + ca.c22 * z0) + FOUR_K * T0 * 1e-15
         ca = Correlation(
             np.where(np.abs(ca.c11) < floor * z0, floor * z0, ca.c11),
             ca.c12,

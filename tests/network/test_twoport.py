@@ -138,7 +138,7 @@ def test_degenerate_networks_keep_their_noise(chain, temperature):
     assert_allclose(n.nfmin_db, 0, atol=1e-9)
     noise = TwoPortData.of(n).noise
     back = NoisyTwoPort.from_noise_parameters(F, n.s, noise.nfmin_db, noise.g_opt, noise.rn)
-    assert_allclose(back.noise_temperature(), temperature, rtol=1e-8)
+    assert_allclose(back.noise_temperature(), temperature, rtol=1e-8, atol=1e-11)
 
 
 def test_batch_axes_broadcast():
