@@ -59,18 +59,18 @@ def _lines(element: elements.Element, reference: str) -> list[str]:
             return [f"T{name} {a} {common} {b} {common} {values}"]
         case elements.WhiteNoise(_, a, b, density):
             # A resistor's temp= does not set its noise, so 1 Ω at .temp is scaled instead.
-            gain = f"sqrt({_value(density / FOUR_K)}/(temper + 273.15))"
+            scale = f"sqrt({_value(density / FOUR_K)}/(temper + 273.15))"
             return [
                 f"Rw{name} w{name} {reference} 1",
-                f"B{name} {a} {b} I=V(w{name},{reference})*{gain}",
+                f"B{name} {a} {b} I=V(w{name},{reference})*{scale}",
             ]
         case elements.FlickerNoise(_, a, b, at_one_hertz, exponent):
             # With af=0 a resistor has flicker noise although it carries no direct current.
-            gain = _value(sqrt(at_one_hertz / _FLICKER_COEFFICIENT))
+            scale = _value(sqrt(at_one_hertz / _FLICKER_COEFFICIENT))
             return [
                 f".model m{name} r kf={text(_FLICKER_COEFFICIENT)} af=0 ef={_value(exponent)}",
                 f"Rf{name} f{name} {reference} 1 m{name}",
-                f"Gf{name} {a} {b} f{name} {reference} {gain}",
+                f"Gf{name} {a} {b} f{name} {reference} {scale}",
             ]
         case elements.Instance(_, subcircuit, nodes, parameters):
             given = [f"{key}={_value(value)}" for key, value in parameters]

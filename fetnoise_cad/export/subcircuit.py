@@ -14,7 +14,7 @@ LEAST_RESISTANCE = 1e-6
 """Ohms. ngspice turns 0 Ω into 1 mΩ, and far smaller values than this spoil its matrix."""
 DELAY_ERROR = 1e-7
 """The phase error, in radians, that a delay may have at the subcircuit's bandwidth."""
-_LEAST_DELAY_ORDER = 5
+_LEAST_DELAY_ORDER = 3
 _NODE_DENSITY = 1e-18
 """V²/Hz on an internal noise node: near real levels, so that simulators' tolerances suit it."""
 
@@ -116,9 +116,19 @@ class Subcircuit:
     def line(
         self, a: str, b: str, common: str, impedance: Term, seconds: Term, name: str = "line"
     ) -> None:
-        """A lossless line from (a, common) to (b, common)."""
+        """A lossless line from (a, common) to (b, common). In Verilog-A, a rational one."""
         values = self.define(f"{name}_z", impedance), self.define(name, seconds)
         self.elements.append(elements.Line(self._unique("t", name), a, b, common, *values))
+
+    def rational_line(
+        self, a: str, b: str, common: str, impedance: Term, seconds: Term, name: str = "line"
+    ) -> None:
+        """The same from :meth:`delay`: each end has the other's wave behind it (Branin 1967)."""
+        ends = [(port, self.node("wave")) for port in (a, b)]
+        for (port, wave), (far_port, far_wave) in (ends, ends[::-1]):
+            self.resistor(port, wave, impedance, name=name)
+            leaving = self.across(far_port, common) + self.across(far_port, far_wave)
+            self.voltage(wave, common, self.delay(leaving, seconds, name), "wave")
 
     def instance(
         self,
@@ -147,7 +157,7 @@ class Subcircuit:
 
     def voltage(self, a: str, b: str, signal: Signal, name: str = "v") -> None:
         """V(a, b) equal to the signal."""
-        gain, plus, minus = (signal if len(signal.parts) == 1 else self.buffer(signal)).parts[0]
+        gain, plus, minus = self.single(signal)
         gain = self.define(name, gain)
         self.elements.append(
             elements.VoltageSource(self._unique("e", name), a, b, gain, plus, minus)
@@ -207,6 +217,10 @@ class Subcircuit:
         self.noise_current(self.reference, node, _NODE_DENSITY, name)
         return self.across(node) * sqrt(density / _NODE_DENSITY)
 
+    def single(self, signal: Signal) -> tuple[Term, str, str]:
+        """The signal as one gain and one pair of nodes."""
+        return (signal if len(signal.parts) == 1 else self.buffer(signal)).parts[0]
+
     def _driven(self, signal: Signal, name: str) -> str:
         """A node of 1 Ω that carries the signal as a current."""
         node = self.node(name)
@@ -215,7 +229,7 @@ class Subcircuit:
         return node
 
     def _unique(self, kind: str, name: str) -> str:
-        """``kind`` is n for a node, p for a formula or an element's letter, so none is a keyword."""
+        """``kind`` is n for a node, p for a formula, or an element's letter: never a keyword."""
         stem = f"{kind}_{re.sub(r'[^a-z0-9]+', '_', name.lower()).strip('_')[:40]}"
         count = self._counts[stem] = self._counts.get(stem, 0) + 1
         return stem if count == 1 else f"{stem}__{count}"

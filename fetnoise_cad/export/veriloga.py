@@ -10,11 +10,12 @@ from fetnoise_cad.export.subcircuit import Subcircuit
 from fetnoise_cad.templating import render
 
 _INDENT = " " * 8
+_WITHOUT_OPERATOR = elements.Resistor | elements.CurrentSource | elements.VoltageSource
 
 
 def veriloga_text(sub: Subcircuit) -> str:
     """The module under its header, as a whole file."""
-    sub = _without_lines(sub)
+    sub = _with_rational_lines(sub)
     fluxes: dict[str, list[str]] = defaultdict(list)
     for element in sub.elements:
         if isinstance(element, elements.Inductor):
@@ -62,24 +63,21 @@ def _lines(element: elements.Element, fluxes: dict[str, list[str]]) -> list[str]
             statement = f'I({a}, {b}) <+ flicker_noise({text(density)}, {text(exponent)}, "{name}")'
         case _:
             raise TypeError(f"OpenVAF has no {type(element).__name__}")
-    return [_statement(statement)]
+    has_operator = not isinstance(element, _WITHOUT_OPERATOR)
+    return [_statement(f"`APART {statement}" if has_operator else statement)]
 
 
-def _without_lines(sub: Subcircuit) -> Subcircuit:
-    """Each line as Branin's pair of delayed waves behind its impedance."""
+def _with_rational_lines(sub: Subcircuit) -> Subcircuit:
     if not any(isinstance(element, elements.Line) for element in sub.elements):
         return sub
     sub = deepcopy(sub)
     original, sub.elements = sub.elements, []
     for element in original:
-        if not isinstance(element, elements.Line):
-            sub.elements.append(element)
-            continue
-        ends = [(port, sub.node("wave")) for port in (element.a, element.b)]
-        for (port, wave), (far_port, far_wave) in (ends, ends[::-1]):
-            sub.resistor(port, wave, element.impedance, name="line")
-            leaving = sub.across(far_port, element.common) + sub.across(far_port, far_wave)
-            sub.voltage(wave, element.common, sub.delay(leaving, element.seconds), "wave")
+        match element:
+            case elements.Line(_, a, b, common, impedance, seconds):
+                sub.rational_line(a, b, common, impedance, seconds)
+            case _:
+                sub.elements.append(element)
     return sub
 
 
