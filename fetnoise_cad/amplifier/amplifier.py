@@ -40,6 +40,8 @@ class Amplifier:
     f: RealArray | None
     """The file's frequencies."""
     z0: float = 50.0
+    band: tuple[float, float] | None = None
+    """The working band, which the summary and the noise budget refer to."""
     stability_band: tuple[float, float] | None = None
     description: str = ""
     path: Path

@@ -1,5 +1,6 @@
 """Reading amplifier files."""
 
+from math import inf
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,8 @@ FORMAT = 1
 MAX_ELEMENTS = 1000
 MAX_LOSS_DB = 300.0
 
-_ROOT_KEYS = ("format", "name", "description", "temperature", "frequency", "z0", "stability_band")
+_ROOT_KEYS = ("format", "name", "description", "temperature", "z0")
+_FREQUENCY_KEYS = ("frequency", "band", "stability_band")
 _DESIGN_KEYS = ("goal", "optimize", "yield")
 _COMMON_KEYS = ("type", "name", "temperature", "vary", "tolerance")
 _TYPES: dict[str, tuple[type[Element], tuple[str, ...]]] = {
@@ -40,6 +42,7 @@ _TYPES: dict[str, tuple[type[Element], tuple[str, ...]]] = {
     "fet": (FetStage, ("model", "fingers", "vds", "td")),
     "touchstone": (Block, ("file",)),
 }
+_LARGEST_BARE = {"H": 0.01, "F": 0.01, "s": 0.01, "A": 1.0}
 _NEEDS = {
     "q_l": ("l", "frequency"),
     "q_c": ("c", "frequency"),
@@ -59,7 +62,7 @@ def read_amplifier(root: Table, path: Path) -> Amplifier:
     """Models and Touchstone files are looked for beside ``path``."""
     if "intrinsic" in root:
         raise InputError(f"{root.where()}: is a model file, where an amplifier is needed")
-    root.allow((*_ROOT_KEYS, "chain", *_DESIGN_KEYS)).check_format(FORMAT)
+    root.allow((*_ROOT_KEYS, *_FREQUENCY_KEYS, "chain", *_DESIGN_KEYS)).check_format(FORMAT)
     tables = root.tables("chain")
     if not 1 <= len(tables) <= MAX_ELEMENTS:
         raise root.error("chain", f"needs 1 to {MAX_ELEMENTS} elements, each written [[chain]]")
@@ -78,6 +81,7 @@ def read_amplifier(root: Table, path: Path) -> Amplifier:
         temperature=ambient,
         f=root.optional("frequency", parse_frequencies),
         z0=root.optional_quantity("z0", "ohm", "positive") or 50.0,
+        band=root.optional("band", parse_band),
         stability_band=root.optional("stability_band", _parse_stability_band),
         description=root.text("description") if "description" in root else "",
         path=path,
@@ -114,6 +118,7 @@ def _read_element(
         table.quantity("temperature", "K") if "temperature" in table else ambient
     )
     _check_companions(table)
+    _check_sizes(table, {key: spec.unit for key, spec in cls.KEYS.items()})
     name = table.name() if "name" in table else f"{kind} {number}"
     common: dict[str, Any] = {"kind": kind, "name": name, "values": values, "table": table}
     if cls is Branch:
@@ -132,6 +137,14 @@ def _check_companions(table: Table) -> None:
                 raise table.error(key, f"needs the key {needed!r} beside it")
     if "frequency" in table and not any("frequency" in _NEEDS.get(key, ()) for key in table):
         raise table.error("frequency", "has no effect: it says where a Q or an angle holds")
+
+
+def _check_sizes(table: Table, units: dict[str, str]) -> None:
+    """A bare number is in SI units, so ``l = 3`` would be three henries."""
+    for key, unit in units.items():
+        bare = key in table and not table.read(key, str).strip()[-1].isalpha()
+        if bare and (value := table.quantity(key, unit)) > _LARGEST_BARE.get(unit, inf):
+            raise table.error(key, f"{value:g} {unit} is too large to be meant: write its unit")
 
 
 def _read_branch(table: Table, common: dict[str, Any]) -> Branch:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fetnoise_cad.amplifier.amplifier import Amplifier
 from fetnoise_cad.amplifier.block import Block
@@ -34,8 +34,11 @@ class Prediction:
     limit: RealArray
     """The least noise temperature that these transistors allow at this gain. NaN without one."""
     in_band: Stability
+    """At the frequencies of ``two_port``."""
     wide: Stability
     oscillations: list[Oscillation]
+    working: NDArray[np.bool_]
+    """Which frequencies lie in the working band."""
 
     @property
     def is_passive(self) -> bool:
@@ -69,7 +72,7 @@ class Prediction:
         )
 
     @property
-    def _unstable(self) -> RealArray:
+    def _unstable(self) -> NDArray[np.bool_]:
         return np.broadcast_to(self.wide.mu < 1 - _ROUNDING, self.wide.f.shape)
 
 
@@ -94,6 +97,7 @@ def predict(amplifier: Amplifier, f: ArrayLike | None = None) -> Prediction:
         stability(amplifier, f),
         stability(amplifier, wide),
         find_oscillations(amplifier, *np.clip(contour, *FREQUENCY_RANGE)),
+        _working(amplifier, f),
     )
     if not prediction.is_stable:
         warn(f"{amplifier.name}: {prediction.stability_verdict()}")
@@ -103,6 +107,15 @@ def predict(amplifier: Amplifier, f: ArrayLike | None = None) -> Prediction:
 def decibels(two_port: NoisyTwoPort, row: int, column: int) -> RealArray:
     """|S| in dB, with the ports counted from 1."""
     return db10(abs2(two_port.s[..., row - 1, column - 1]))
+
+
+def _working(amplifier: Amplifier, f: RealArray) -> NDArray[np.bool_]:
+    low, high = amplifier.band or (f.min(), f.max())
+    inside = (f >= low * (1 - _ROUNDING)) & (f <= high * (1 + _ROUNDING))
+    if inside.any():
+        return inside
+    warn(f"{amplifier.table.where('band')}: no frequency lies in it, so all are summarised")
+    return ~inside
 
 
 def _stability_band(amplifier: Amplifier, f: RealArray) -> tuple[float, float]:

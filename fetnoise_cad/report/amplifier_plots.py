@@ -1,6 +1,7 @@
 """Plots of an amplifier's prediction."""
 
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,6 +19,8 @@ _FREQUENCY = "Frequency (GHz)"
 _MOST_SHARES = 5
 _MOST_STAGES = 6
 _MARKS = 21
+_STYLES = ("-", "--", ":")
+_OTHERS = "all the others"
 _FLOOR_DB = -80.0
 
 
@@ -47,6 +50,8 @@ def overview_figure(prediction: Prediction, simulated: NoisyTwoPort | None = Non
     noise.set_ylim(0, 1.1 * max(min(kelvin.max(), 20 * np.median(kelvin)), 1e-3))
     for ax in (signal, noise):
         ax.margins(x=0.01 if ghz.size > 1 else 1)
+        if not prediction.working.all():
+            ax.axvspan(*ghz[prediction.working][[0, -1]], color="0.92", zorder=0)
         _legend_below(ax, 4 if ax is signal else 3)
     return figure
 
@@ -54,18 +59,19 @@ def overview_figure(prediction: Prediction, simulated: NoisyTwoPort | None = Non
 def stability_figure(prediction: Prediction) -> Figure:
     figure, (mu, loop) = new_figure(1, 2)
     figure.set_size_inches(10.4, 4.2)
-    wide, band = prediction.wide, prediction.two_port.f[[0, -1]] / 1e9
+    wide, band = prediction.wide, prediction.two_port.f[prediction.working][[0, -1]] / 1e9
     ghz = wide.f / 1e9
     _line(mu, ghz, wide.mu, color="k", linewidth=2, label="whole amplifier")
-    for stage in wide.stages[:_MOST_STAGES]:
+    for stage, style in zip(wide.stages[:_MOST_STAGES], cycle(_STYLES)):
         name = _name(prediction.amplifier, stage.index)
-        _line(mu, ghz, stage.mu, label=f"{name} alone")
-        _line(loop, ghz, stage.loop_gain, label=name)
+        _line(mu, ghz, stage.mu, label=f"{name} alone", linestyle=style)
+        _line(loop, ghz, stage.loop_gain, label=name, linestyle=style)
     mu.set(title="µ: above 1, stable with any passive source and load", yscale="log")
     mu.set_ylim(max(mu.get_ylim()[0], 0.05), min(mu.get_ylim()[1], 20))
     mu.yaxis.set_major_formatter("{x:g}")
     mu.yaxis.set_minor_formatter(lambda y, _: f"{y:g}" * (f"{y:e}"[0] in "25"))
-    loop.set(title="Loop gain |Γ·Γ| at each stage's input or output", ylim=(0, None))
+    loop.set(title="Loop gain |Γ·Γ| at each stage's input or output")
+    loop.set_ylim(0, max(loop.get_ylim()[1], 1.1))
     for ax in (mu, loop):
         ax.axhline(1, color="0.3", linestyle=":")
         ax.axvspan(*band, color="0.85", zorder=0)
@@ -78,27 +84,27 @@ def stability_figure(prediction: Prediction) -> Figure:
 def smith_figure(prediction: Prediction) -> Figure:
     """The first stage's noise and gain circles at mid-band, and the source that it is given."""
     stage, amplifier = prediction.in_band.stages[0], prediction.amplifier
-    f = prediction.two_port.f
+    f = prediction.two_port.f[prediction.working]
     chain = amplifier.sections([0, stage.index, stage.index + 1], f, noisy=True)[1]
     alone, middle = NoisyTwoPort(f, chain, amplifier.z0), f.size // 2
     title = f"Source of {amplifier.elements[stage.index].name}, circles at {f[middle] / 1e9:g} GHz"
     figure, (ax,) = new_figure(title=title)
     figure.set_size_inches(8.2, 5.2)
     smith_chart(ax)
-    styles = ("-", "--", ":")
-    for ratio, style in zip((1.1, 1.3, 2.0), styles, strict=True):
+    for ratio, style in zip((1.1, 1.3, 2.0), _STYLES, strict=True):
         kelvin = ratio * alone.tmin[middle]
         circle = noise_circle(alone, middle, kelvin)
         plot_complex(ax, circle, style, color=COLOURS[0], label=f"noise {kelvin:.3g} K")
     gain = alone.associated_gain_db[middle]
     gain = np.round(gain if np.isfinite(gain) else decibels(alone, 2, 1)[middle])
-    for step, style in zip((1, 0, -1), styles, strict=True):
+    for step, style in zip((1, 0, -1), _STYLES, strict=True):
         if np.isfinite(circle := gain_circle(alone, middle, gain + step)).any():
             label = f"available gain {gain + step:g} dB"
             plot_complex(ax, circle, style, color=COLOURS[2], label=label)
+    source = np.broadcast_to(stage.source, prediction.working.shape)
     loci = (
         (alone.g_opt, COLOURS[0], f"least noise, {alone.tmin[middle]:.3g} K"),
-        (np.broadcast_to(stage.source, f.shape), COLOURS[1], "the source that it sees"),
+        (source[prediction.working], COLOURS[1], "the source that it sees"),
     )
     for gamma, colour, label in loci:
         plot_complex(ax, gamma, "-o", color=colour, linewidth=2.5, markevery=[middle], label=label)
@@ -127,22 +133,23 @@ def measurement_figure(prediction: Prediction, traces: Sequence[Trace]) -> Figur
 
 
 def _largest_shares(prediction: Prediction) -> dict[str, Value]:
-    """The elements that matter in the order of the chain, then the rest together."""
-    means = prediction.budget.mean(axis=1)
+    """The elements that matter, largest first, then the rest together."""
+    means = prediction.budget[:, prediction.working].mean(axis=1)
     largest = np.argsort(-means)[:_MOST_SHARES]
-    named = sorted(index for index in largest if means[index] > 0.003 * means.sum())
+    named = [index for index in largest if means[index] > 0.003 * means.sum()]
     shares = {_name(prediction.amplifier, index): prediction.budget[index] for index in named}
     rest = np.delete(prediction.budget, named, axis=0).sum(axis=0)
-    return shares | ({"all the others": rest} if rest.any() else {})
+    return shares | ({_OTHERS: rest} if rest.any() else {})
 
 
 def _stack(ax: Axes, ghz: Value, shares: dict[str, Value]) -> None:
     below = np.zeros_like(ghz)
     for colour, (name, share) in zip(COLOURS, shares.items(), strict=False):
+        colour = "0.5" if name is _OTHERS else colour
         if ghz.size == 1:
-            ax.bar(ghz, share, 0.02 * ghz, below, color=colour, alpha=0.6, label=name)
+            ax.bar(ghz, share, 0.02 * ghz, below, color=colour, alpha=0.7, label=name)
         else:
-            ax.fill_between(ghz, below, below + share, color=colour, alpha=0.6, lw=0, label=name)
+            ax.fill_between(ghz, below, below + share, color=colour, alpha=0.7, lw=0, label=name)
         below = below + share
 
 

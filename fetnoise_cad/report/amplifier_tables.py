@@ -25,19 +25,19 @@ class TextTable(NamedTuple):
 
 
 def summary_lines(prediction: Prediction) -> list[tuple[str, str]]:
-    two_port, amplifier = prediction.two_port, prediction.amplifier
-    noise, f = two_port.noise_temperature(), two_port.f
+    """Over the working band."""
+    amplifier = prediction.amplifier
+    at = {key: values[prediction.working] for key, values in _response_columns(prediction).items()}
+    noise, limit = at["noise_temperature_k"], at["noise_limit_k"]
     lines = [
-        ("Conditions", f"{format_range(f[0], f[-1], 'Hz')}, {amplifier.temperature:g} K, "
-         f"{amplifier.z0:g} ohm"),
-        ("Gain", _span(decibels(two_port, 2, 1), 2, "dB")),
-        ("Noise", f"{_span(noise, 2, 'K')}, or {_span(two_port.nf_db(), 3, 'dB')}"),
-    ]  # fmt: skip
-    if np.isfinite(prediction.limit).all() and prediction.limit.min() > 0:
-        above = _span(100 * (noise / prediction.limit - 1), 1, "%")
-        limit = _span(prediction.limit, 2, "K")
-        lines.append(("Noise limit", f"{limit} by the noise measure; the noise is {above} above"))
-    worst = (_fixed(-decibels(two_port, port, port).max(), 1) for port in (1, 2))
+        ("Band", f"{_band(prediction)}, at {amplifier.temperature:g} K and {amplifier.z0:g} ohm"),
+        ("Gain", _span(at["gain_db"], 2, "dB")),
+        ("Noise", f"{_span(noise, 2, 'K')}, or {_span(at['nf_db'], 3, 'dB')}"),
+    ]
+    if (limit > 0).all():
+        above = f"the noise is {_span(100 * (noise / limit - 1), 1, '%')} above it"
+        lines.append(("Noise limit", f"{_span(limit, 2, 'K')} by the noise measure; {above}"))
+    worst = (_fixed(at[f"{port}_return_loss_db"].min(), 1) for port in ("input", "output"))
     lines.append(("Return loss", "at least {} dB at the input, {} dB at the output".format(*worst)))
     if amplifier.fets and np.isfinite(power := float(amplifier.dc_power())):
         lines.append(("DC power", f"{format_quantity(power, 'W')} in the FETs"))
@@ -62,7 +62,7 @@ def response_table(prediction: Prediction) -> TextTable:
 
 
 def budget_table(prediction: Prediction) -> TextTable:
-    shares = prediction.budget.mean(axis=1)
+    shares = prediction.budget[:, prediction.working].mean(axis=1)
     percent = 100 * shares / shares.sum() if shares.sum() > 0 else 0 * shares
     rows = [
         [e.name, ", ".join(e.describe()), _temperature(e), _fixed(kelvin, 3), _fixed(part, 1)]
@@ -70,14 +70,15 @@ def budget_table(prediction: Prediction) -> TextTable:
     ]
     rows.append(["total", "", "", _fixed(shares.sum(), 3), _fixed(percent.sum(), 1)])
     header = ("Element", "Values", "At/K", "Adds/K", "%")
-    return TextTable(header, rows, "Noise budget, mean over the band")
+    return TextTable(header, rows, f"Noise budget, mean over {_band(prediction)}")
 
 
 def stage_table(prediction: Prediction) -> TextTable:
     rows = []
     for near, wide in zip(prediction.in_band.stages, prediction.wide.stages, strict=True):
         peak = prediction.wide.f[np.argmax(wide.loop_gain)]
-        figures = (near.k.min(), near.mu.min(), wide.mu.min(), wide.loop_gain.max())
+        k, mu = near.k[prediction.working].min(), near.mu[prediction.working].min()
+        figures = (k, mu, wide.mu.min(), wide.loop_gain.max())
         name = prediction.amplifier.elements[near.index].name
         rows.append([name, *(_fixed(x, 3) for x in figures), format_quantity(peak, "Hz", 3)])
     header = ("Stage", "Least K in band", "Least mu in band", "Least mu", "Largest loop gain", "at")
@@ -100,7 +101,7 @@ def fitted_line(fitted: FittedTd) -> str:
     if np.isnan(fitted.standard_error):
         return line
     return (
-        f"{line}. Its standard error, {fitted.standard_error:.2g} K, is from the scatter alone: "
+        f"{line}. Its standard error, {format_quantity(fitted.standard_error, 'K', 2)}, is from the scatter alone: "
         "an error in calibration or in the input's loss goes into Td unseen."
     )
 
@@ -156,6 +157,11 @@ def _response_columns(prediction: Prediction) -> dict[str, Value]:
 def _csv(f: Value, columns: dict[str, Value]) -> str:
     table = np.column_stack(np.broadcast_arrays(f / 1e9, *columns.values())) + 0.0
     return csv_text(("frequency_ghz", *columns), table.tolist())
+
+
+def _band(prediction: Prediction) -> str:
+    f = prediction.two_port.f[prediction.working]
+    return format_range(f[0], f[-1], "Hz")
 
 
 def _temperature(element: Element) -> str:

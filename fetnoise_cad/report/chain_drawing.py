@@ -14,7 +14,7 @@ from fetnoise_cad.network.arrays import Value
 from fetnoise_cad.report.figures import COLOURS, plain, plot_complex
 
 MOST_DRAWN = 120
-_ROW_WIDTH, _ROW_HEIGHT = 24.0, 5.0
+_ROW_WIDTH, _ROW_HEIGHT = 25.0, 5.0
 _INCHES_PER_UNIT = 0.42
 _INK = "#1b1f24"
 
@@ -38,10 +38,12 @@ def chain_figure(elements: Sequence[Element]) -> Figure:
     figure = Figure()
     ax = figure.add_axes((0, 0, 1, 1))
     at, right = 0j, 0.0
+    total = sum(map(_width, elements[:MOST_DRAWN]))
+    row_width = total / np.ceil(total / _ROW_WIDTH)
     _port(ax, at, "in ", "right")
     for element in elements[:MOST_DRAWN]:
         width = _width(element)
-        if at.real + width > _ROW_WIDTH:
+        if at.real >= row_width - 1e-9:
             _port(ax, at, " ...", "left")
             at = 1j * (at.imag - _ROW_HEIGHT)
             _port(ax, at, "... ", "right")
@@ -128,7 +130,7 @@ def _fet(ax: Axes, fet: FetStage, start: complex, end: complex) -> None:
         _strokes(ax, [[left, left + 0.7j], [right, right + 0.7j]])
         _branch(ax, _parts(fet, "feedback_"), False, left + 0.7j, right + 0.7j)
     added = [p for p in fet.describe()[1:] if p.startswith(("source", "feedback"))]
-    text = "\n".join(textwrap.fill(phrase, 10) for phrase in added)
+    text = "\n".join(phrase.replace(" + ", "\n").replace(" ", "\n", 1) for phrase in added)
     ax.text(source.real + 0.32, source.imag + 0.2, text, va="top", size=7)
 
 

@@ -1,0 +1,80 @@
+import re
+import subprocess
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support.amplifiers import EVERY_KIND, amplifier, fet, part
+
+from fetnoise_cad import FetNoiseWarning
+from fetnoise_cad.amplifier.oscillation import find_oscillations
+from fetnoise_cad.amplifier.prediction import predict
+from fetnoise_cad.amplifier.stability import stability
+from fetnoise_cad.export.amplifier_deck import amplifier_deck
+
+PAD = part("attenuator", loss="30 dB")
+
+
+def tuned_interstage(damping):
+    """The second FET is a tuned-gate, tuned-drain oscillator, unless its gate is damped."""
+    gate = part("shunt", arrangement="parallel", l="2 nH", r=damping)
+    link = part("series", c="0.1 pF")
+    return PAD, fet(), link, gate, fet(), part("shunt", l="2 nH"), link, PAD
+
+
+def grows_in_ngspice(lna, folder):
+    circuit = amplifier_deck(lna).text.partition("V1 in")[0]
+    (folder / "kick.cir").write_text(
+        f"{circuit}I1 0 in pulse(0 1 0 1p 1p 5p 1)\nR1 in 0 50\nR2 out 0 50\nX1 in out 0 amp\n"
+        ".tran 2p 8n\n.meas tran early pp v(out) from=2n to=4n\n"
+        ".meas tran late pp v(out) from=6n to=8n\n.end\n"
+    )
+    done = subprocess.run(["ngspice", "-b", "kick.cir"], cwd=folder, capture_output=True, text=True)
+    early, late = (float(re.search(rf"{k}\s*=\s*(\S+)", done.stdout)[1]) for k in ("early", "late"))
+    return late > early
+
+
+def test_whole_amplifier_and_reflections_equal_those_of_the_cascade(tmp_path):
+    lna = amplifier(tmp_path, *EVERY_KIND)
+    found = stability(lna, lna.f)
+    assert_allclose(found.s.to_array(), lna.evaluate().s, rtol=1e-10)
+    first, second = found.stages
+    before = amplifier(tmp_path, *EVERY_KIND[: second.index]).evaluate()
+    after = amplifier(tmp_path, *EVERY_KIND[second.index :]).evaluate()
+    assert_allclose(second.source, before.s[:, 1, 1], rtol=1e-10)
+    assert_allclose(second.input, after.s[:, 0, 0], rtol=1e-10)
+    assert_allclose(first.k, amplifier(tmp_path, EVERY_KIND[first.index]).evaluate().k)
+
+
+def test_an_oscillation_that_mu_cannot_see_is_found(tmp_path):
+    with pytest.warns(FetNoiseWarning, match=r"oscillates .* near [23]\.\d+ GHz"):
+        prediction = predict(amplifier(tmp_path, *tuned_interstage(1e4)))
+    assert prediction.wide.mu.min() > 1
+    assert not prediction.is_stable
+
+
+@pytest.mark.parametrize(
+    ("chain", "oscillates"),
+    [
+        (tuned_interstage(1e4), True),
+        (tuned_interstage(140), True),
+        (tuned_interstage(100), False),
+        ((PAD, fet(source_l="2 nH"), PAD), False),
+        ((PAD, fet(feedback_l="0.1 nH", source_l="0.1 nH"), PAD), True),
+    ],
+)
+def test_the_verdict_agrees_with_a_transient_run(ngspice, tmp_path, chain, oscillates):
+    lna = amplifier(tmp_path, *chain)
+    assert grows_in_ngspice(lna, tmp_path) == oscillates
+    assert bool(find_oscillations(lna, 1e6, 2e11)) == oscillates
+
+
+def test_a_bare_fet_is_only_conditionally_stable(tmp_path):
+    with pytest.warns(FetNoiseWarning, match="only conditionally stable"):
+        assert not predict(amplifier(tmp_path, fet())).oscillations
+
+
+@pytest.mark.filterwarnings("error")
+def test_stability_needs_no_noise_data(tmp_path):
+    lna = amplifier(tmp_path, fet("synthetic_hemt.toml"))
+    assert np.isfinite(stability(lna, [1e8, 4e10, 4e11]).mu).all()

@@ -1,0 +1,218 @@
+import csv
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import skrf
+from numpy.testing import assert_allclose
+from support.amplifiers import EVERY_KIND, fet, part, write_amplifier
+
+from fetnoise_cad import load_amplifier
+from fetnoise_cad.cli import amp
+from fetnoise_cad.errors import SimulatorError
+
+TWO_ROWS = "# GHz S MA R 50\n4 0 0 {0} 0 0.5 0 0 0\n10 0 0 {0} 0 0.5 0 0 0\n"
+STAGE = (part("series", l="0.5 nH", q_l=50, frequency=1e10), fet(), part("shunt", r=40))
+
+
+@pytest.fixture
+def run(fetnoise, tmp_path):
+    def run(*chain, options=("--no-plot",), **top):
+        path = write_amplifier(tmp_path, *chain, **top)
+        return fetnoise("amp", path, "-o", tmp_path / "out", *options)
+
+    return run
+
+
+def columns(path):
+    header, *rows = csv.reader(path.read_text().splitlines())
+    return dict(zip(header, np.array(rows, dtype=float).T, strict=True))
+
+
+@pytest.mark.parametrize("z0", [50, 75])
+def test_scikit_rf_reads_the_prediction_back(run, tmp_path, z0):
+    assert run(*EVERY_KIND, options=("--no-plot", "--z0", z0)).status == 0
+    expected = load_amplifier(tmp_path / "amp.toml").evaluate().renormalised(z0)
+    network, table = skrf.Network(tmp_path / "out/amp.s2p"), columns(tmp_path / "out/amp.csv")
+    assert_allclose(network.s, expected.s, rtol=1e-9)
+    assert_allclose(network.rn, expected.rn, rtol=1e-9)
+    assert_allclose(network.nfmin_db, expected.nfmin_db, rtol=1e-9)
+    assert_allclose(table["gain_db"], network.s_db[:, 1, 0], rtol=1e-8)
+    assert_allclose(table["nf_db"], 10 * np.log10(network.nf(z0)), rtol=1e-8)
+    _, *shares = columns(tmp_path / "out/amp_budget.csv").values()
+    assert_allclose(np.sum(shares, axis=0), table["noise_temperature_k"], rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("element", "kelvin"),
+    [
+        (part("series"), 0),
+        (part("series", r=10), 297 / 5),
+        (part("shunt", r=100), 297 / 2),
+        (part("line", z0=20, angle=180, frequency="10 GHz"), 0),
+    ],
+)
+def test_degenerate_chains_are_written_without_a_complaint(run, tmp_path, element, kelvin):
+    outcome = run(element)
+    assert (outcome.status, outcome.err) == (0, "")
+    read_back = 290 * (skrf.Network(tmp_path / "out/amp.s2p").nf(50) - 1)
+    assert_allclose(read_back, kelvin, rtol=1e-6, atol=1e-6)
+
+
+def test_options_replace_the_files_conditions(run, tmp_path, fhr01fh):
+    outcome = run(fet(), options=("--no-plot", "--temp", "77K", "--td", "2000K", "--freq", "8GHz"))
+    assert "stays at" not in outcome.err
+    with pytest.warns(UserWarning, match="assumed at 77 K"):
+        expected = fhr01fh.evaluate(8e9, temperature=77, td=2000).noise_temperature()
+    assert_allclose(columns(tmp_path / "out/amp.csv")["noise_temperature_k"], expected)
+    assert "Td = 2000 K" in (tmp_path / "out/amp.s2p").read_text()
+
+
+def test_the_summary_refers_to_the_working_band(run, tmp_path):
+    out = run(*STAGE, band=["8 GHz", "10 GHz"]).out
+    gain = columns(tmp_path / "out/amp.csv")["gain_db"][2:4]
+    assert f"{gain.min():.2f} to {gain.max():.2f} dB" in out
+
+
+def test_the_report_is_whole_and_keeps_text_as_text(ngspice, run, tmp_path):
+    (tmp_path / "bench.csv").write_text("frequency_ghz,gain_db,nf_db\n6,12,1.4\n8,11,1.5\n")
+    chain = (*EVERY_KIND, part("series", r=1, name="<script>$_x", tolerance={"r": "5 %"}))
+    options = ("--verify", "--measured", tmp_path / "bench.csv")
+    outcome = run(*chain, options=options, name="a<b>", **{"yield": {"samples": 50}})
+    assert outcome.status == 0
+    page = (tmp_path / "out/a_b.html").read_text()
+    assert page.count('<img src="data:image/svg+xml') == page.count("src=") == 6
+    assert "netlist agrees" in page
+    assert "<script>" not in page
+    assert "&lt;script&gt;" in page
+    assert len(list((tmp_path / "out").glob("*.png"))) == 5
+
+
+def test_a_passive_chain_at_one_frequency_has_a_report(run, tmp_path):
+    outcome = run(part("series"), options=(), frequency="1 GHz")
+    assert (outcome.status, outcome.err) == (0, "")
+    assert "cannot oscillate" in (tmp_path / "out/amp.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"), [("5e-10", "5.01e-10"), ("3.0451594344e-19", "3.05e-19")]
+)
+def test_verify_fails_on_a_netlist_with_one_wrong_value(ngspice, run, monkeypatch, right, wrong):
+    """The input inductor, or 4k·Td, which changes the noise alone."""
+    options, honest = ("--no-plot", "--verify"), amp.amplifier_deck
+    assert run(*STAGE, options=options).status == 0
+
+    def spoiled(lna):
+        deck = honest(lna)
+        assert deck.text.count(right) == 1
+        return replace(deck, text=deck.text.replace(right, wrong))
+
+    monkeypatch.setattr(amp, "amplifier_deck", spoiled)
+    outcome = run(*STAGE, options=options)
+    assert outcome.status == 1
+    assert "FAILED" in outcome.out
+
+
+def test_the_files_outlive_a_missing_simulator(run, tmp_path, monkeypatch):
+    def missing(*_, **__):
+        raise SimulatorError("ngspice was not found")
+
+    monkeypatch.setattr(amp, "simulate_netlist", missing)
+    outcome = run(*STAGE, options=("--no-plot", "--verify"))
+    assert outcome.status == 2
+    assert (tmp_path / "out/amp.cir").exists()
+
+
+class TestMeasurement:
+    def test_td_is_fitted_back_from_a_touchstone_file_at_75_ohms(self, run, tmp_path):
+        run(*STAGE, options=("--no-plot", "--td", "3210K", "--z0", 75, "--freq", "2GHz:15GHz:9"))
+        bench = (tmp_path / "out/amp.s2p").rename(tmp_path / "bench.s2p")
+        outcome = run(*STAGE, options=("--no-plot", "--measured", bench, "--fit-td"))
+        assert "Fitted Td = 3210 K" in outcome.out
+        assert "only the points within" in outcome.err
+        with (tmp_path / "out/amp_measured.csv").open() as file:
+            assert max(abs(float(row["residual"])) for row in csv.DictReader(file)) < 1e-4
+
+    def test_scatter_gives_td_a_standard_error(self, run, tmp_path):
+        run(*STAGE, temperature=12.5, frequency="4GHz:16GHz:101")
+        table, bench = columns(tmp_path / "out/amp.csv"), tmp_path / "bench.csv"
+        kelvin = table["noise_temperature_k"] + np.random.default_rng(0).normal(0, 1, 101)
+        rows = zip(table["frequency_ghz"] * 1e3, table["gain_db"] + 0.5, kelvin, strict=True)
+        lines = (";".join(map(str, row)).replace(".", ",") for row in rows)
+        bench.write_text("\n".join(["Freq (MHz);Gain (dB);Te (K)", *lines]), encoding="utf-16")
+        out = run(
+            *STAGE, options=("--no-plot", "--measured", bench, "--fit-td"), temperature=12.5
+        ).out
+        td, error = map(float, re.search(r"Td = (\S+) K.*error, (\S+) K", out).groups())
+        assert abs(td - 1406) < 3 * error < 30
+        assert re.search(r"gain/dB +101 +0.500 +0.500", out)
+
+    @pytest.mark.parametrize(
+        ("text", "message"),
+        [
+            ("frequency_ghz,gain_db\n8,10\n", "no noise data to fit"),
+            ("frequency_ghz,te_k\n8,0.01\n", "lower than any Td"),
+            ("frequency_ghz,te_k\n80,10\n", "no gain or noise within"),
+            ("frequency_ghz,power\n8,10\n", "needs a column gain_db"),
+        ],
+    )
+    def test_a_useless_measurement_is_refused(self, run, tmp_path, text, message):
+        (tmp_path / "bench.csv").write_text(text)
+        outcome = run(*STAGE, options=("--measured", tmp_path / "bench.csv", "--fit-td"))
+        assert outcome.status == 2
+        assert message in outcome.err
+
+    def test_it_is_never_overwritten(self, run, tmp_path):
+        run(*STAGE)
+        before = (bench := tmp_path / "out/amp.s2p").read_bytes()
+        assert "is an input" in run(fet(), options=("--measured", bench)).err
+        assert bench.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("element", "message"),
+    [
+        (
+            part("fet", model="x", sourse_l=1),
+            "chain[2].sourse_l: unknown key; did you mean 'source_l'",
+        ),
+        ({"typ": "series"}, "chain[2].typ: unknown key; did you mean 'type'"),
+        (part("seris"), "did you mean 'series'"),
+        (part("series", l="3 pF"), "chain[2].l: wrong unit in '3 pF'"),
+        (part("series", l=3), "chain[2].l: 3 H is too large to be meant"),
+        (part("shunt", r=-5), "chain[2].r: cannot be negative"),
+        (part("shunt", r=0), "chain[2].r: is a short circuit"),
+        (part("shunt"), "needs r, l or c"),
+        (part("series", c=0), "chain[2].c: must be above zero"),
+        (part("series", l=1e-9, q_l=30), "q_l: needs the key 'frequency'"),
+        (part("series", l=1e-9, frequency=1e9), "frequency: has no effect"),
+        (part("line", z0=50), "exactly one of delay, angle and length"),
+        (part("stub", delay=1e-12), "chain[2].end: is required"),
+        (part("attenuator", loss=1e4), "loses over 300 dB"),
+        (part("series", name="series 1"), "names an earlier element too"),
+        (part("fet", model="nowhere.toml"), "nowhere.toml: cannot be read"),
+        (part("fet", model="amp.toml"), "is an amplifier file, where a model is needed"),
+        (fet(id="3 mA"), "chain[2]: fhr01fh: has one bias point"),
+        (fet(td="cold"), "chain[2].td: must be constant, proportional or a temperature"),
+        (fet(feedback_r=0), "shorts the drain to the gate"),
+        (part("touchstone", file="nowhere.s2p"), "nowhere.s2p: cannot be read"),
+        (part("touchstone", file="pad.s2p"), "pad.s2p: 12 GHz is outside its S-parameters"),
+        (part("series", r=5, vary={"rr": [1, 9]}), "vary.rr"),
+        (part("series", r=5, tolerance={"rr": "5 %"}), "tolerance.rr"),
+    ],
+)
+def test_bad_input_is_named_and_nothing_is_written(run, tmp_path, element, message):
+    (tmp_path / "pad.s2p").write_text(TWO_ROWS.format(0.5))
+    outcome = run(part("series", r=1), element)
+    assert outcome.status == 2
+    assert outcome.err.startswith(f"error: {tmp_path / 'amp.toml'}: chain[2]")
+    assert message in outcome.err
+    assert not (tmp_path / "out").exists()
+
+
+def test_an_active_block_without_noise_data_is_refused(run, tmp_path):
+    (tmp_path / "gain.s2p").write_text(TWO_ROWS.format(3))
+    outcome = run(part("touchstone", file="gain.s2p"), frequency="5 GHz")
+    assert outcome.status == 2
+    assert "its noise is unknown" in outcome.err
