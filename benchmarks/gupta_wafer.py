@@ -4,6 +4,7 @@ The whole command is timed, from a cold interpreter to the table, model and map 
 is the least that any script would do: load the CSV with numpy and save one scatter plot.
 """
 
+import os
 import runpy
 import statistics
 import subprocess
@@ -23,10 +24,11 @@ figure.savefig(sys.argv[2])
 """
 
 
-def seconds(*arguments: object) -> float:
-    start = time.perf_counter()
+def seconds(*arguments: object) -> tuple[float, float]:
+    """On the clock, and of processor time."""
+    start, used = time.perf_counter(), sum(os.times()[2:4])
     subprocess.run([sys.executable, *map(str, arguments)], check=True, stdout=subprocess.DEVNULL)
-    return time.perf_counter() - start
+    return time.perf_counter() - start, sum(os.times()[2:4]) - used
 
 
 def main() -> int:
@@ -37,12 +39,13 @@ def main() -> int:
         command = ("-m", "fetnoise_cad", "extract", "gupta", table, "-o", folder)
         options = ("--freq", "18GHz", "--bandwidth", "1MHz", "--gain", "60dB", "--loss", "0.1dB")
         pairs = [
-            (seconds(*command, *options), seconds("-c", PEER, table, Path(folder, "peer.png")))
+            (*seconds(*command, *options), *seconds("-c", PEER, table, Path(folder, "peer.png")))
             for _ in range(RUNS)
         ]
-    ours, peer = map(statistics.median, zip(*pairs, strict=True))
+    ours, our_cpu, peer, peer_cpu = map(statistics.median, zip(*pairs, strict=True))
     print(f"{DEVICES:,} devices, median of {RUNS} runs: {ours:.2f} s (target {TARGET_SECONDS:g} s)")
-    print(f"numpy and one plot: {peer:.2f} s; ratio {ours / peer:.1f}")
+    print(f"processor time: {our_cpu:.2f} s, {our_cpu / peer_cpu:.1f} times the peer's")
+    print(f"the peer, numpy and one plot: {peer:.2f} s; ratio {ours / peer:.1f}")
     return int(ours > TARGET_SECONDS)
 
 

@@ -21,7 +21,7 @@ LEAST_SPREAD = 0.005
 """Of ln Tmin, so that rounding makes no outliers among devices that are alike."""
 FEWEST_DEVICES = 8
 DEVICES_PER_JOB = 100_000
-"""A job takes some 50 ms at this size. Smaller ones would not repay starting a process."""
+"""The work is vectorised, so a smaller job would not repay starting a process."""
 
 
 @dataclass(frozen=True, eq=False)
