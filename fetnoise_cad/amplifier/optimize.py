@@ -1,0 +1,89 @@
+"""From an amplifier file with variables and goals to the values that may be written."""
+
+import os
+import signal
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from fetnoise_cad.amplifier.amplifier import Amplifier
+from fetnoise_cad.amplifier.design_problem import DesignProblem
+from fetnoise_cad.amplifier.design_tables import read_search_settings
+from fetnoise_cad.amplifier.goals import read_goals
+from fetnoise_cad.amplifier.rounding import onto_series, written_values
+from fetnoise_cad.amplifier.search import RACES_PER_ROUND, Search
+from fetnoise_cad.amplifier.variables import Variable, read_variables
+from fetnoise_cad.errors import FetNoiseWarning, InputError
+
+
+@dataclass(frozen=True)
+class Optimum:
+    values: dict[Variable, float]
+    interrupted: bool
+
+
+def plan_search(
+    amplifier: Amplifier,
+    seed: int | None = None,
+    rounds: int | None = None,
+    series: str | None = None,
+) -> Search:
+    """Arguments that are given replace those of the file's ``[optimize]`` table."""
+    stated = read_search_settings(amplifier)
+    goals = [goal.aimed() for goal in read_goals(amplifier)]
+    variables = read_variables(amplifier, series or stated.series)
+    if not variables:
+        raise InputError(
+            f"{amplifier.path}: has nothing to vary. Give an element a line such as "
+            'vary = { l = ["0.1 nH", "2 nH"] }'
+        )
+    if not goals:
+        raise InputError(
+            f'{amplifier.path}: has no goal. Add a table such as [[goal]] with figure = "gain" '
+            'and min = "20 dB"'
+        )
+    problem = DesignProblem(amplifier, variables, goals, [goal.frequencies() for goal in goals])
+    with warnings.catch_warnings(action="ignore", category=FetNoiseWarning):
+        # Bounds that a model cannot follow are refused now, and not late in the search.
+        problem.rows(np.vstack([np.eye(len(variables)), 1 - np.eye(len(variables))]))
+        return Search(
+            problem,
+            stated.seed if seed is None else seed,
+            stated.rounds if rounds is None else rounds,
+        )
+
+
+def optimize(
+    search: Search, workers: int | None = None, advance: Callable[[int], None] = lambda _: None
+) -> Optimum:
+    """Run the search and round its result. Ctrl-C ends it with the best design so far."""
+    interrupted, design = False, None
+    with warnings.catch_warnings(action="ignore", category=FetNoiseWarning):
+        try:
+            with _pool(workers) as executor:
+                search.run(executor, advance)
+            design = onto_series(search.problem, search.best)
+        except KeyboardInterrupt:
+            interrupted = True
+        values = written_values(search.problem, search.best if design is None else design)
+    return Optimum(dict(zip(search.problem.variables, values, strict=True)), interrupted)
+
+
+@contextmanager
+def _pool(workers: int | None) -> Iterator[Executor | None]:
+    """Workers that leave Ctrl-C to this process."""
+    count = min(workers or os.cpu_count() or 1, RACES_PER_ROUND)
+    if count == 1:
+        yield None
+        return
+    pool = ProcessPoolExecutor(
+        count, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
+    )
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
