@@ -7,7 +7,7 @@ from fetnoise_cad.units import format_quantity
 def print_agreement(label: str, agreement: Agreement) -> bool:
     """One line with the worst differences. Returns whether they are within tolerance."""
     s = _difference(agreement.s_error, agreement.s_frequency, agreement.s_tolerance)
-    noise = "noise not compared, as the model has none"
+    noise = "no noise temperature to compare"
     if agreement.noise_error is not None and agreement.noise_frequency is not None:
         worst = agreement.noise_error, agreement.noise_frequency, agreement.noise_tolerance
         noise = f"in noise temperature {_difference(*worst)}"

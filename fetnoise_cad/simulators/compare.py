@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fetnoise_cad.errors import InputError
-from fetnoise_cad.network.arrays import RealArray
+from fetnoise_cad.network.arrays import RealArray, Value
 from fetnoise_cad.network.twoport import NoisyTwoPort
 
 SOURCE_IMPEDANCES = (50.0 + 0j, 20.0 + 0j, 40.0 + 60.0j, 100.0 - 50.0j)
@@ -18,7 +18,7 @@ NOISE_FLOOR = 1e-3
 class Agreement:
     """The worst |ΔS| and relative difference in noise temperature, and their frequencies.
 
-    ``noise_error`` is None where the prediction has no noise data.
+    ``noise_error`` is None where the prediction has no noise data, or passes no signal.
     """
 
     s_error: float
@@ -39,21 +39,28 @@ def compare(
     simulated: NoisyTwoPort,
     s_tolerance: float = 1e-4,
     noise_tolerance: float = 1e-4,
+    *,
+    least_transmission: float = 0.0,
 ) -> Agreement:
+    """Noise refers to the input, so it is compared where |S21| is above ``least_transmission``."""
     f = expected.f
     if expected.shape != simulated.shape or not np.allclose(f, simulated.f, rtol=1e-9, atol=0):
         raise InputError("two-ports must have the same frequencies to be compared")
     simulated = simulated.renormalised(expected.z0)
     s = _worst(f, np.abs(simulated.s - expected.s).max(axis=(-2, -1)))
-    if not expected.has_noise:
+    passes = (np.abs(expected.s[..., 1, 0]) > least_transmission).reshape(-1, f.size).all(axis=0)
+    if not (expected.has_noise and passes.any()):
         return Agreement(*s, None, None, s_tolerance, noise_tolerance)
-    wanted, got = _temperatures(expected), _temperatures(simulated)
+    wanted, got = _temperatures(expected, passes), _temperatures(simulated, passes)
     with np.errstate(invalid="ignore"):
-        noise = _worst(f, np.abs(got - wanted) / np.maximum(np.abs(wanted), NOISE_FLOOR))
+        noise = _worst(f[passes], np.abs(got - wanted) / np.maximum(np.abs(wanted), NOISE_FLOOR))
     return Agreement(*s, *noise, s_tolerance, noise_tolerance)
 
 
-def _temperatures(two_port: NoisyTwoPort) -> RealArray:
+def _temperatures(two_port: NoisyTwoPort, rows: Value) -> RealArray:
+    if not rows.all():
+        s, cs = two_port.s[..., rows, :, :], two_port.cs[..., rows, :, :]
+        two_port = NoisyTwoPort.from_s(two_port.f[rows], s, cs, two_port.z0)
     if np.any(two_port.s[..., 1, 0] == 0):
         return np.full((len(SOURCE_IMPEDANCES), *two_port.shape), np.inf)
     return np.array([two_port.noise_temperature(z) for z in SOURCE_IMPEDANCES])

@@ -102,11 +102,13 @@ def simulate_ports(
 
 
 def _bench(circuit: PortedDeck, f: RealArray, temp_c: float | None, z0: float) -> Deck:
-    lines = []
+    lines, biased = [], circuit.is_biased
     for k, (port, copy) in enumerate(zip(circuit.ports, (FIRST, SECOND), strict=True), 1):
+        # With no bias to upset, a DC path spares ngspice a nearly singular matrix.
+        at_dc = port.dc_resistance if biased else repr(float(z0))
         lines += [
             f"vfetnoise{k} fetnoise_s{k} {port.reference} dc {port.dc_voltage} ac 1",
-            f"rfetnoise{k} fetnoise_s{k} {port.node} {port.dc_resistance} ac={float(z0)!r} noisy=0",
+            f"rfetnoise{k} fetnoise_s{k} {port.node} {at_dc} ac={float(z0)!r} noisy=0",
             f"efetnoise{k} {copy} 0 {port.node} {port.reference} 1",
         ]
     lines += [

@@ -20,6 +20,8 @@ def _start() -> Any:
     from PySpice.Spice.NgSpice.Shared import NgSpiceShared
 
     class Ngspice(NgSpiceShared):  # type: ignore[misc]
+        _error_in_stdout: bool
+
         def send_char(self, message: str, _: int) -> int:
             stream, _space, text = message.partition(" ")
             if stream == "stderr" or self._error_in_stdout:

@@ -17,6 +17,7 @@ _PORT_NAMES = (
 _TRANSISTOR_PINS = (
     ("g", "d", "s"), ("gate", "drain", "source"), ("b", "c", "e"), ("base", "collector", "emitter"),
 )  # fmt: skip
+_SENSED = re.compile(r"\bv\(\s*(\w+)")
 _LOAD_NAME = re.compile(r"r_?(l|load|term)\d*")
 
 
@@ -38,6 +39,17 @@ class PortedDeck:
     deck: Deck
     ports: tuple[Port, Port]
 
+    @property
+    def is_biased(self) -> bool:
+        """Whether any source could move the operating point from zero."""
+        supplies = (
+            _dc_value(s) != "0" or "pwl" in s.words
+            if s.name[0] in "vi"
+            else s.name[0] in "beg" and "=" in s.words and not _SENSED.search(s.text.lower())
+            for s in self.deck.statements
+        )
+        return any(supplies) or any(port.dc_voltage != "0" for port in self.ports)
+
 
 def find_ports(
     deck: Deck, nodes: Sequence[str] | None = None, subcircuit: str | None = None
@@ -54,6 +66,7 @@ def find_ports(
     if sources and nodes is None:
         return _at_port_sources(deck, sources)
     present = {node for element in deck.elements for node in element.nodes}
+    present.update(node for e in deck.elements for node in _SENSED.findall(e.text.lower()))
     nodes = nodes or next((pair for pair in _PORT_NAMES if present.issuperset(pair)), None)
     if nodes is None:
         raise InputError(

@@ -31,6 +31,6 @@ def _trap(statement: Statement) -> str | None:
     if statement.value_of("temp"):
         return (
             "ngspice does not take a resistor's noise from its temp=, so the noise is wrong: "
-            "use .temp for the whole circuit, or dtemp="
+            "use .temp for the whole circuit, or dtemp= (checked in ngspice 39)"
         )
     return None

@@ -1,0 +1,105 @@
+"""A fitted model as resistors, capacitors, controlled sources and, for long delays, lines.
+
+Each port is z0 in parallel with a current 2b/z0, so that its voltage is a + b for incident and
+outgoing waves a and b in volts. Filters make b = S·a + noise. This form exists for every S, a
+through included, and between terminations of z0 its natural frequencies are the fit's poles.
+"""
+
+from math import pi, sqrt
+
+import numpy as np
+
+from fetnoise_cad.export.macromodel.noise import ShapedNoise, ThermalNoise
+from fetnoise_cad.export.macromodel.rational import sections
+from fetnoise_cad.export.macromodel.scattering import ScatteringFit
+from fetnoise_cad.export.netlist import Signal, Subcircuit
+from fetnoise_cad.network.arrays import BOLTZMANN, ComplexArray, RealArray
+
+_NEGLIGIBLE = 1e-14
+
+
+def build(
+    sub: Subcircuit, scattering: ScatteringFit, noise: ShapedNoise | ThermalNoise | None, z0: float
+) -> None:
+    delays = scattering.delays
+    sub.comment("Ports")
+    ports = [_port(sub, "in", delays.input, z0), _port(sub, "out", delays.output, z0)]
+    incident = [sub.across(port, wave) for port, wave in ports]
+    core = scattering.core
+
+    added, sources, k = [Signal(), Signal()], [], np.zeros((2 * core.order, 0))
+    if noise is not None:
+        sub.comment("Noise")
+    if isinstance(noise, ThermalNoise):
+        sources = [sub.white_noise(BOLTZMANN * noise.temperature * z0) for _ in ports]
+        added, k = [_mix(row, sources) for row in noise.factor.direct], noise.factor.k
+    elif noise is not None:
+        first, second = (wave * sqrt(z0) for wave in noise.factor.realise(sub))
+        added = [second, Signal()] if noise.in_front else [first, second]
+        if noise.in_front:
+            incident[0] = sub.buffer(incident[0] + first, "a1")
+
+    sub.comment("For each incident wave, a chain of all-pass sections with a node for each pole")
+    drives = [_mix(row, sources) for row in k]
+    taps = [
+        _chain(sub, core.poles, wave, drives[j * core.order :]) for j, wave in enumerate(incident)
+    ]
+
+    sub.comment("Outgoing waves")
+    s11, s12, s21, s22 = (_mix(core.gains[i, j], taps[j]) for i, j in np.ndindex(2, 2))
+    _cell(sub, ports[0][1], s11 + added[0] + _delayed(sub, s12, delays.reverse), "b1")
+    _cell(sub, ports[1][1], s22 + _delayed(sub, s21 + added[1], delays.forward), "b2")
+
+
+def _port(sub: Subcircuit, pin: str, seconds: float, z0: float) -> tuple[str, str]:
+    """The node where the port's voltage stands, and the node of its outgoing wave."""
+    node, wave = pin, sub.node(f"{pin}_wave")
+    if seconds:
+        node = sub.node(pin)
+        sub.line(pin, node, sub.reference, z0, seconds, pin)
+    sub.resistor(node, sub.reference, z0, name=pin)
+    sub.current(sub.reference, node, sub.across(wave) * (2 / z0), pin)
+    return node, wave
+
+
+def _chain(
+    sub: Subcircuit, poles: ComplexArray, wave: Signal, drives: list[Signal]
+) -> list[Signal]:
+    """The equations of ``rational``, each divided by its damping: the states, then the input."""
+    states, u = [], wave
+    for k, pole in sections(poles):
+        rate = -pole.real * (2 if pole.imag else 1)
+        u = sub.buffer(u, "through") if k else u
+        x = sub.node("x")
+        push = u + drives[k] * (1 / rate)
+        states.append(sub.across(x))
+        sub.capacitor(x, sub.reference, 1 / (2 * pi * rate), "x")
+        if pole.imag:
+            y, quality = sub.node("y"), abs(pole) / rate
+            sub.capacitor(y, sub.reference, 1 / (2 * pi * rate), "y")
+            sub.current(sub.reference, y, drives[k + 1] * (1 / rate) - states[k] * quality, "y")
+            states.append(sub.across(y))
+            push += states[-1] * quality
+        _cell(sub, x, push, "x")
+        u -= states[k] * 2.0
+    return [*states, wave]
+
+
+def _cell(sub: Subcircuit, node: str, signal: Signal, name: str) -> None:
+    sub.current(sub.reference, node, signal, name)
+    sub.resistor(node, sub.reference, 1.0, name=name)
+
+
+def _delayed(sub: Subcircuit, signal: Signal, seconds: float) -> Signal:
+    if not seconds or not signal.parts:
+        return signal
+    start, end = sub.node("delay"), sub.node("delay")
+    _cell(sub, start, signal * 2.0, "delay")
+    sub.line(start, end, sub.reference, 1.0, seconds, "delay")
+    _cell(sub, end, Signal(), "delay")
+    return sub.across(end)
+
+
+def _mix(gains: RealArray, signals: list[Signal]) -> Signal:
+    terms = zip(gains.tolist(), signals, strict=True)
+    return sum((signal * gain for gain, signal in terms if abs(gain) > _NEGLIGIBLE), Signal())

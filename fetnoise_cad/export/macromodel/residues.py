@@ -1,0 +1,122 @@
+"""The best residues for given poles, with the model bounded at every frequency.
+
+Both kinds of bound, |Sij| ≤ limit and passivity's ‖S‖ ≤ 1, are convex in the residues. Each peak
+above a bound adds the tangent plane there, and the least squares is solved again under all planes
+(Kelley's cutting planes). scikit-rf's own passivity enforcement has no weights, and nothing for an
+active network.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.optimize import nnls
+
+from fetnoise_cad.export.macromodel.passivity import made_passive
+from fetnoise_cad.export.macromodel.rational import Rational, basis, survey_frequencies
+from fetnoise_cad.network.arrays import ComplexArray, RealArray, abs2
+
+_ROUNDS = 40
+_PLANES_PER_ROUND = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Rows to fit. ``limits`` bounds each |Sij|, and None asks for a passive model."""
+
+    f: RealArray
+    s: ComplexArray
+    weights: RealArray
+    limits: RealArray | None
+
+    def error(self, model: Rational) -> float:
+        return float(np.sqrt(np.mean(abs2((model(self.f) - self.s) * self.weights))))
+
+
+def free_fit(poles: ComplexArray, samples: Samples) -> Rational:
+    return Rational(poles, _least_squares(poles, samples, 1e-9)[0])
+
+
+def bounded_fit(poles: ComplexArray, samples: Samples, error: float) -> Rational:
+    """``error`` is that of the free fit: it sets how much accuracy tidiness may cost."""
+    start, inverses = _least_squares(poles, samples, max(0.03 * error, 1e-9))
+    survey = basis(poles, survey_frequencies(poles, samples.f))
+    tolerance = 0.01 if samples.limits is not None else np.clip(0.03 * error, 1e-7, 1e-4)
+    gains = start
+    planes, heights = np.zeros((0, start.size)), np.zeros(0)
+    for _ in range(_ROUNDS):
+        rows, directions = _peaks(survey @ gains.reshape(4, -1).T, samples.limits, tolerance)
+        if not rows.size:
+            break
+        new = (directions[:, :, None] * survey[rows, None, :]).real
+        whitened = np.einsum("pki,kij->pkj", new, inverses, optimize=True).reshape(rows.size, -1)
+        planes = np.vstack([planes, whitened])
+        heights = np.concatenate([heights, 1 - new.reshape(rows.size, -1) @ start.ravel()])
+        step, pressing = _least_step(planes, heights)
+        gains = start + (inverses @ step.reshape(4, -1, 1)).reshape(start.shape)
+        kept = pressing | (np.arange(heights.size) >= heights.size - 3 * _PLANES_PER_ROUND)
+        planes, heights = planes[kept], heights[kept]
+    if samples.limits is None:
+        return made_passive(Rational(poles, gains), samples.f)
+    peaks = np.abs(gains @ survey.T).max(axis=-1) / samples.limits
+    return Rational(poles, gains / np.maximum(peaks / 1.02, 1)[..., None])
+
+
+def _least_squares(
+    poles: ComplexArray, samples: Samples, restraint: float
+) -> tuple[RealArray, RealArray]:
+    """The gains, and for each entry the matrix that turns a unit of misfit into their change.
+
+    ``restraint`` weighs a pull towards zero outside the data, where nothing else holds the model.
+    """
+    f = samples.f
+    survey = survey_frequencies(poles, f)
+    outside = basis(poles, survey[(survey < f[0]) | (survey > f[-1])])
+    outside *= restraint * np.sqrt(f.size / len(outside))
+    inside = basis(poles, f)
+    count = inside.shape[1]
+    pull = np.linalg.qr(np.vstack([outside.real, outside.imag, 1e-10 * np.eye(count)]), mode="r")
+    pull = np.column_stack([pull, np.zeros(count)])
+    gains, inverses = [], []
+    for s, weights in zip(
+        samples.s.reshape(-1, 4).T, samples.weights.reshape(-1, 4).T, strict=True
+    ):
+        system = np.column_stack([inside, s]) * weights[:, None]
+        r = np.linalg.qr(np.vstack([system.real, system.imag, pull * weights.min()]), mode="r")
+        inverses.append(solve_triangular(r[:count, :count], np.eye(count)))
+        gains.append(solve_triangular(r[:count, :count], r[:count, count]))
+    return np.reshape(gains, (2, 2, count)), np.array(inverses)
+
+
+def _peaks(
+    s: ComplexArray, limits: RealArray | None, tolerance: float
+) -> tuple[np.ndarray, ComplexArray]:
+    """The rows of ``s`` that peak above a bound, and for each a d such that Re Σ d·S must be ≤ 1."""
+    if limits is None:
+        u, sizes, vh = np.linalg.svd(s.reshape(-1, 2, 2))
+        directions = np.einsum("nik,nkj->nkij", u, vh).conjugate().reshape(-1, 2, 4)
+    else:
+        sizes = np.abs(s) / limits.ravel()
+        directions = (np.exp(-1j * np.angle(s)) / limits.ravel())[:, :, None] * np.eye(4)
+    padded = np.pad(sizes, ((1, 1), (0, 0)))
+    rows, which = np.nonzero(
+        (sizes > 1 + tolerance) & (sizes >= padded[2:]) & (sizes > padded[:-2])
+    )
+    worst = np.argsort(-sizes[rows, which])[:_PLANES_PER_ROUND]
+    return rows[worst], directions[rows[worst], which[worst]]
+
+
+def _least_step(planes: RealArray, heights: RealArray) -> tuple[RealArray, np.ndarray]:
+    """The shortest y with planes·y ≤ heights, and the planes that it touches.
+
+    Lawson and Hanson's least-distance problem, solved through non-negative least squares.
+    """
+    norms = np.linalg.norm(planes, axis=1)
+    distances = heights / norms
+    scale = max(-distances.min(), 1e-300)
+    system = -np.vstack([planes.T / norms, distances / scale])
+    target = np.zeros(len(system))
+    target[-1] = 1
+    multipliers = nnls(system, target, maxiter=50 * len(heights))[0]
+    residual = system @ multipliers - target
+    return -residual[:-1] / min(residual[-1], -1e-14) * scale, multipliers > 0
