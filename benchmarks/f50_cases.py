@@ -73,3 +73,12 @@ def misses(device: Device, truth: NoiseParameters) -> tuple[float, float, float]
         rms(found.g_opt - truth.g_opt),
         rms(found.rn / truth.rn - 1),
     )
+
+
+def random_device(rng: np.random.Generator) -> Device:
+    """A HEMT of 50 to 300 µm, with sources drawn evenly from ranges that are not the prior's."""
+    device = load_model(EXAMPLES / "bench/truth.toml").at(width=rng.uniform(50e-6, 300e-6))
+    td = rng.uniform(1000, 5000) * np.array([1, rng.uniform(0.75, 1.05)])
+    correlation = complex(rng.uniform(-0.1, 0.45), rng.uniform(-0.08, 0.08))
+    ends = (correlation, correlation * rng.uniform(0.7, 1))
+    return with_sources(device, 297 * rng.uniform(0.9, 1.4), td, ends)

@@ -76,6 +76,12 @@ def bench_errors(items: Sequence[str] | None) -> BenchErrors:
     return errors
 
 
+def describe_errors(errors: BenchErrors, circuit_from_s: bool) -> str:
+    stated = f"circuit={errors.circuit * 100:g}%, resistance={errors.resistance * 100:g}%"
+    circuit = "and the circuits that fit S" if circuit_from_s else stated
+    return f"enr={errors.enr_db:g}dB, reflection={errors.reflection:g}, {circuit} (--error)"
+
+
 def noise_source(enr: str, loss: str, temp: str, cold: str | None) -> NoiseSource:
     ambient = quantity("--temp", temp, "K")
     path: TwoPortData | Curve | float

@@ -3,20 +3,27 @@
 import json
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
 from fetnoise_cad.cli import bench_options as bench
 from fetnoise_cad.cli import f50_output
-from fetnoise_cad.cli.options import Seed, Workers, optional_quantity
+from fetnoise_cad.cli.options import Seed, Workers, optional_quantity, quantity
 from fetnoise_cad.cli.terminal import progress
+from fetnoise_cad.devices.device import Device, OperatingPoint
 from fetnoise_cad.errors import InputError, located, warn
-from fetnoise_cad.extraction.bench.biases import F50Job, extract_f50_batch, scalable_model
+from fetnoise_cad.extraction.bench.biases import (
+    F50Job,
+    circuits_from_s,
+    extract_f50_batch,
+    scalable_model,
+)
 from fetnoise_cad.extraction.bench.measured import MeasuredDevice
 from fetnoise_cad.extraction.bench.sources import MAX_ORDER, METHODS
 from fetnoise_cad.extraction.bench.tables import read_noise_figures
 from fetnoise_cad.formats.model_file import load_model, model_text
+from fetnoise_cad.formats.text import file_stem
 from fetnoise_cad.formats.toml_table import suggestion
 from fetnoise_cad.formats.touchstone import read_touchstone
 from fetnoise_cad.network.resample import resample_s
@@ -29,7 +36,12 @@ _BIAS_OPTIONS |= {"temperature": ("--temp", "K")}
 def command(
     path: Annotated[Path, typer.Argument(metavar="TABLE", help="Noise figures against frequency.")],
     model: Annotated[
-        Path, typer.Option("--model", metavar="MODEL", help="The circuit. Its noise is ignored.")
+        Path,
+        typer.Option(
+            "--model",
+            metavar="MODEL",
+            help="The circuit, or an .s2p file to fit one to. Noise in it is ignored.",
+        ),
     ],
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="NEW_MODEL", help="The model to write.")
@@ -78,16 +90,25 @@ def command(
         if word not in known:
             raise InputError(f"{option}: unknown value {word!r}; {suggestion(word, known)}")
     table, groups = read_noise_figures(path)
-    fet = load_model(model)
-    stated: dict[str, float | None] = {}
+    stated: dict[str, Any] = {}
     for (key, (option, unit)), text in zip(
         _BIAS_OPTIONS.items(), (id, vds, width, temp), strict=True
     ):
         if text is not None and key in table:
             raise InputError(f"{option}: {path} has a column for that already")
         stated |= {} if text is None else {key: optional_quantity(option, text, unit)}
-    bench.require_bias_law(fet, [group.bias for group, _ in groups])
-    circuits = [bench.circuit_at(fet, group.bias | stated) for group, _ in groups]
+    biases = [group.bias | stated for group, _ in groups]
+    likely = valid_width = None
+    if model.suffix.lower() in (".s2p", ".ts"):
+        circuit, likely = _fitted_circuit(model, biases, float(table["frequency"].max()), seed)
+        circuits = [replace(circuit, name=file_stem(output.stem))]
+    else:
+        fet = load_model(model)
+        bench.require_bias_law(fet, biases)
+        circuits, valid_width = [bench.circuit_at(fet, bias) for bias in biases], fet.valid_width
+        if len(fet.points) > 1 and len(groups) == 1:
+            kept = circuits[0].point.describe()
+            warn(f"of the {len(fet.points)} points of {model}, only this one is kept: {kept}")
     if s_parameters:
         if len(groups) > 1:
             raise InputError(f"--s-parameters: is for one bias, and {path} has {len(groups)}")
@@ -95,13 +116,11 @@ def command(
         with located(s_parameters):
             resample_s(data, table["frequency"])
             circuits = [MeasuredDevice.of(circuits[0], data)]
-    if len(fet.points) > 1 and len(groups) == 1:
-        warn(f"of {model}'s {len(fet.points)} points, only {circuits[0].point.describe()} is kept")
 
     leakage = optional_quantity("--ig", ig, "A", "non-negative") or 0.0
     methods = [method, *(other for other in METHODS if compare and other != method)]
     jobs = [
-        F50Job(readings, circuit, name, order, leakage, errors, seed)
+        F50Job(readings, circuit, name, order, leakage, errors, seed, likely)
         for (_, readings), circuit in zip(groups, circuits, strict=True)
         for name in methods
     ]
@@ -120,11 +139,23 @@ def command(
     with located(path):
         new = scalable_model([point.fit for point in points], LAWS[law])
     note = f"Noise by F50 extraction ({method}) from {path.name}, on the circuit of {model.name}"
-    text = model_text(replace(new, valid_width=fet.valid_width, description=note))
+    text = model_text(replace(new, valid_width=valid_width, description=note))
     inputs = [path, model, s_parameters]
     bench.write_results(output, text, inputs, report, lambda: f50_output.report_files(points))
     if as_json:
         print(json.dumps({"points": [f50_output.summary(point) for point in points]}, indent=1))
     else:
         f50_output.print_points(points)
+        print(f"The intervals assume {bench.describe_errors(errors, likely is not None)}.")
         print(f"\nWrote {output}")
+
+
+def _fitted_circuit(
+    path: Path, biases: list[dict[str, Any]], highest: float, seed: int
+) -> tuple[Device, Device]:
+    if len(biases) > 1:
+        raise InputError(f"{path}: is one bias of {len(biases)}: make a model with fetnoise fit")
+    point = OperatingPoint(**{"temperature": quantity("--temp", bench.ROOM, "K"), **biases[0]})
+    data = read_touchstone(path).data
+    with located(path), progress("Fitting the circuit", 1):
+        return circuits_from_s(data, point, highest, seed)

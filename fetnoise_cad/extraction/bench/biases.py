@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from fetnoise_cad.devices.device import Device
+from fetnoise_cad.devices.device import Device, OperatingPoint
 from fetnoise_cad.devices.model import FetModel
 from fetnoise_cad.errors import InputError, located, warn
 from fetnoise_cad.extraction.bench.f50 import F50Fit, fit_sources
@@ -16,9 +16,13 @@ from fetnoise_cad.extraction.bench.f50_intervals import f50_intervals
 from fetnoise_cad.extraction.bench.measured import MeasuredDevice
 from fetnoise_cad.extraction.bench.readings import NoiseFigures
 from fetnoise_cad.extraction.bench.uncertainty import BenchErrors, Intervals
+from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.parallel import run_jobs
 
 POOR_LAW_DB = 0.1
+CIRCUIT_DRAWS = 80
+S_BAND_TOP = 18e9
+"""S is fitted at least this far up, where the resistances begin to show."""
 _CURRENTS_CHECKED = 33
 
 
@@ -33,6 +37,21 @@ class F50Job:
     gate_current: float = 0.0
     errors: BenchErrors = field(default_factory=BenchErrors)
     seed: int = 0
+    circuits: Device | None = None
+
+
+def circuits_from_s(
+    data: TwoPortData, point: OperatingPoint, highest: float, seed: int = 0
+) -> tuple[Device, Device]:
+    """The circuit that fits S, and a batch of others that fit it about as well.
+
+    S barely says where the input's loss lies, and NFmin depends on it, so intervals need the batch.
+    ``highest`` is the top frequency of the noise figures.
+    """
+    from fetnoise_cad.extraction.fit import FitOptions, fit_circuit
+
+    fit = fit_circuit(data, point, FitOptions(band=(0.0, max(highest, S_BAND_TOP))))
+    return fit.device, fit.samples(CIRCUIT_DRAWS, seed)
 
 
 def extract_f50_batch(
@@ -49,7 +68,7 @@ def _run(job: F50Job) -> tuple[F50Fit, Intervals]:
     """Warns of nothing itself, since a worker's warnings would be lost."""
     with located(job.circuit.point.describe()):
         fit = fit_sources(job.readings, job.circuit, job.method, job.order, job.gate_current)
-    return fit, f50_intervals(fit, job.errors, job.seed)
+    return fit, f50_intervals(fit, job.errors, job.seed, circuits=job.circuits)
 
 
 def scalable_model(

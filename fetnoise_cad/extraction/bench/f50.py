@@ -9,19 +9,16 @@ from fetnoise_cad.devices.device import Device
 from fetnoise_cad.devices.parameters import parameter
 from fetnoise_cad.errors import InputError, warn
 from fetnoise_cad.extraction.bench.readings import NoiseFigures
-from fetnoise_cad.extraction.bench.robust import Prediction, Solution, minimise
-from fetnoise_cad.extraction.bench.sources import MAX_ORDER, METHODS, Sources
+from fetnoise_cad.extraction.bench.robust import Prediction
+from fetnoise_cad.extraction.bench.sources import MAX_ORDER, METHODS, USUAL_RGS, Sources
+from fetnoise_cad.extraction.bench.stages import fit_in_stages, togetherness
 from fetnoise_cad.network.arrays import FOUR_K, ComplexArray, RealArray, Value
 from fetnoise_cad.network.matrix import Correlation
 from fetnoise_cad.network.noise_parameters import figure_db, figure_temperature, noise_temperature
 from fetnoise_cad.units import format_range
 
-TYPICAL_SCATTER_DB = 0.15
-"""Of a noise figure meter (Lázaro 1999, section V). It holds until the residuals say otherwise."""
-LEAST_SCATTER_DB = 1e-5
-OUTLIER_DEVIATIONS = 3.5
-LEAST_OUTLIER_DB = 0.05
 POOR_FIT_DB = 0.5
+RIPPLE_DB = 0.05
 HIGHEST_TD = 1e6
 NARROW_BAND = 1.2
 FEW_READINGS = 4
@@ -88,11 +85,23 @@ class F50Fit:
     @property
     def doubts(self) -> Iterator[str]:
         """What limits the trust in this fit."""
-        f, valid = self.readings.f, self.device.valid_band
+        f, valid, kept = self.readings.f, self.device.valid_band, ~self.outliers
         if self.rms_db > POOR_FIT_DB:
             yield (
                 f"the fit misses the noise figures by {self.rms_db:.2f} dB rms: the circuit or "
                 "the source reflections may not be those of this measurement"
+            )
+        elif self.rms_db > RIPPLE_DB and togetherness(self.residual_db[kept], f[kept]) > 0.4:
+            yield (
+                f"the misfit of {self.rms_db:.2f} dB rms is systematic, so the circuit, the source "
+                "reflections or the method miss something, and the intervals may be too narrow"
+            )
+        values = self.device.values
+        resistance = sum(values.get(key, 0.0) for key in ("rgs", "rg", "rs", "r_gate"))
+        if resistance * values["gm"] < USUAL_RGS and not self.device.slicing:
+            yield (
+                f"rg + rgs + rs is only {resistance:.2g} ohm. NFmin rests on it, and S-parameters "
+                "barely determine it: take it from cold-FET data if you can"
             )
         if valid and (f.min() < valid[0] * 0.999 or f.max() > valid[1] * 1.001):
             yield f"the circuit is valid for {format_range(*valid, 'Hz')}, and readings lie outside"
@@ -137,7 +146,7 @@ def fit_sources(
     td = _first_td(pointwise, ambient)
     sources = METHODS[method](ambient, td, band, order if method == "hybrid" else 1)
     predict = design.prediction(sources, circuit, f)
-    solution, outliers, scatter = _staged(predict, readings, len(sources.names))
+    solution, outliers, scatter = fit_in_stages(predict, readings, len(sources.names))
     x = solution.x[0]
     noise = {key: float(np.squeeze(v)) for key, v in sources.values(x, circuit.values).items()}
     shares = np.clip(1 - np.diag(solution.covariance[0]), 0, 1)
@@ -181,50 +190,3 @@ def _first_td(pointwise: RealArray, ambient: float) -> float:
             "check the ambient temperature, the loss correction and the model's rg, rs and rgs"
         )
     return td
-
-
-def _staged(
-    predict: Prediction, readings: NoiseFigures, count: int
-) -> tuple[Solution, Value, float]:
-    """The most sensitive unknown first, then all, while the scatter and the outliers settle.
-
-    The weight of the data against the prior is set by the scatter, so exact data overrule the
-    prior and noisy data cannot excite what they do not determine (MacKay's evidence rule).
-    """
-    data, relative = readings.nf_db, readings.relative_error
-    scatter, outliers = TYPICAL_SCATTER_DB, np.zeros(len(data), bool)
-    solution = minimise(predict, data, scatter, np.zeros((1, count)), free=np.arange(count) == 0)
-    for stage in range(30):
-        sigma = np.where(outliers, np.inf, scatter * relative)
-        solution = minimise(predict, data, sigma, solution.x)
-        residual = solution.residual[0] / relative
-        used = count - float(np.trace(solution.covariance[0]))
-        before = scatter, outliers
-        if stage < 6:
-            outliers = _outliers(residual, used)
-        scatter = _scatter(residual[~outliers], readings.f[~outliers], used)
-        if abs(scatter / before[0] - 1) < 0.02 and np.array_equal(outliers, before[1]):
-            break
-    return solution, outliers, scatter
-
-
-def _outliers(residual: RealArray, used: float) -> Value:
-    spare = len(residual) - used
-    if spare < 3:
-        return np.zeros(len(residual), bool)
-    deviation = 1.4826 * np.median(np.abs(residual)) * np.sqrt(len(residual) / spare)
-    # The median of a few readings is itself uncertain, so the limit widens for them.
-    limit = OUTLIER_DEVIATIONS * (1 + 4 / spare) * deviation
-    return np.abs(residual) > max(limit, LEAST_OUTLIER_DB)
-
-
-def _scatter(residual: RealArray, f: RealArray, used: float) -> float:
-    """The deviation of one reading, raised where neighbours err together, as in a ripple."""
-    spare = max(len(residual) - used, 1e-3)
-    measured = float(np.sqrt(residual @ residual / spare))
-    ordered = residual[np.argsort(f, kind="stable")]
-    together = float(ordered[1:] @ ordered[:-1]) / (float(ordered @ ordered) or 1.0)
-    together = np.clip(together - 1 / np.sqrt(len(residual)), 0, 1)
-    measured *= np.sqrt((1 + together) / (1 - together))
-    trust = min(spare / 4, 1.0)
-    return float(max(measured, LEAST_SCATTER_DB) ** trust * TYPICAL_SCATTER_DB ** (1 - trust))

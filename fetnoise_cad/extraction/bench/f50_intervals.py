@@ -17,17 +17,24 @@ _FEWEST_DEGREES = 4.0
 
 
 def f50_intervals(
-    fit: F50Fit, errors: BenchErrors | None = None, seed: int = 0, draws: int = DRAWS
+    fit: F50Fit,
+    errors: BenchErrors | None = None,
+    seed: int = 0,
+    draws: int = DRAWS,
+    circuits: Device | None = None,
 ) -> Intervals:
     """The noise parameters at the measured frequencies, with 95 % intervals.
 
     Each draw repeats the fit with other readings, ENR, reflections and circuit, and with the prior
     centred on a draw from itself, so that what the data leave open stays open. The errors of the
-    powers enter as the scatter of the readings.
+    powers enter as the scatter of the readings. ``circuits`` is a batch of equally likely ones,
+    as a fit to S gives, in place of independent errors of the elements.
     """
     errors, rng, f = errors or BenchErrors(), np.random.default_rng(seed), np.unique(fit.readings.f)
     size = max(_READINGS_AT_ONCE // len(fit.readings.f), 1)
-    parts = [_draw(fit, errors, min(size, draws - n), f, rng) for n in range(0, draws, size)]
+    parts = [
+        _draw(fit, errors, circuits, min(size, draws - n), f, rng) for n in range(0, draws, size)
+    ]
     nfmin_db, g_opt, rn = (
         np.concatenate([getattr(p, k) for p in parts]) for k in ("nfmin_db", "g_opt", "rn")
     )
@@ -39,10 +46,20 @@ def noise_parameters(device: Device, f: RealArray) -> NoiseParameters:
 
 
 def _draw(
-    fit: F50Fit, errors: BenchErrors, count: int, f: RealArray, rng: np.random.Generator
+    fit: F50Fit,
+    errors: BenchErrors,
+    likely: Device | None,
+    count: int,
+    f: RealArray,
+    rng: np.random.Generator,
 ) -> NoiseParameters:
     readings, shape = fit.readings, (count, len(fit.readings.f))
-    circuits = errors.circuits(fit.device, count, rng)
+    if likely is None:
+        circuits = errors.circuits(fit.device, count, rng)
+    else:
+        batch = {key: value for key, value in likely.values.items() if np.ndim(value)}
+        picks = rng.integers(len(next(iter(batch.values()))), size=count)
+        circuits = fit.device.with_values({key: value[picks] for key, value in batch.items()})
     if isinstance(circuits, MeasuredDevice):
         # A calibration's error in S is smooth, so one draw serves the whole band.
         circuits = replace(circuits, s_error=errors.reflections(0.0, (count, 1, 2, 2), rng))

@@ -9,7 +9,7 @@ from fetnoise_cad.network.arrays import T0, ComplexArray, RealArray, Value
 from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.network.gain import available_gain
 from fetnoise_cad.network.matrix import Matrix
-from fetnoise_cad.network.resample import MEASUREMENT_GAIN, _Grid, resample_s
+from fetnoise_cad.network.resample import MEASUREMENT_GAIN, resample_real, resample_s
 from fetnoise_cad.units import format_quantity
 
 
@@ -22,7 +22,7 @@ class Curve:
     what: str
 
     def at(self, f: RealArray) -> RealArray:
-        return _Grid.of(self.f, f, self.what).real_curve(self.values)
+        return resample_real(self.f, self.values, f, self.what)
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,13 +26,15 @@ MAX_CORRELATION = 0.95
 
 UNKNOWN = 3.0
 """The deviation of a logarithm about which nothing is assumed: a factor of 20."""
-GATE_LEVEL = 0.2
+GATE_LEVEL = 0.1
 """Of ln(Tg/ambient). Its tails are heavy, since C11 also takes up any error in rgs."""
 REAL_CORRELATION = 0.25
-IMAGINARY_CORRELATION = 0.08
-SLOPES = (0.05, 0.12, 0.05, 0.02)
+IMAGINARY_CORRELATION = 0.06
+SLOPES = (0.03, 0.12, 0.04, 0.015)
 """Of ln C11, ln C22 and both parts of the correlation, from mid-band to the edge of a band that
 starts at 0 Hz. A narrower band has less, and each higher order half as much."""
+USUAL_RGS = 0.1
+"""Times 1/gm. A smaller rgs may be an accident of a fit to S, so it says less about C11."""
 LEAST_RGS = 0.02
 """Times 1/gm: the scale of the gate noise of a circuit whose rgs is next to nothing."""
 
@@ -140,6 +142,8 @@ class Hybrid(_Bernstein):
 
     def controls(self, x: RealArray, circuit: Values) -> Correlation:
         drain, gate, real, imaginary = (x[..., k::4] for k in range(4))
+        resistance = _gate_resistance(circuit)
+        doubt = np.log(np.maximum(USUAL_RGS / (circuit["gm"] * resistance), 1)) * gate[..., :1]
         gate, drain, real, imaginary = (
             (unknowns * self._deviations(level, slope)) @ self._shapes
             for unknowns, level, slope in zip(
@@ -149,7 +153,7 @@ class Hybrid(_Bernstein):
                 strict=True,
             )
         )
-        c11 = FOUR_K * self.ambient * _gate_resistance(circuit) * _exp(gate)
+        c11 = FOUR_K * self.ambient * resistance * _exp(gate + doubt)
         c22 = FOUR_K * self.td / circuit["rds"] * _exp(drain)
         size = np.sqrt(c11 * c22 / (1 + real**2 + imaginary**2)) * MAX_CORRELATION
         return Correlation(c11, size * (real + 1j * imaginary), c22)

@@ -1,0 +1,101 @@
+"""F50 extraction from real FETs, against their measured noise parameters.
+
+    python benchmarks/f50_real.py DATA_FOLDER    (or set FETNOISE_DATA)
+
+Each file's noise block is reduced to its 50 Ω noise figure. Only that and S are used.
+"""
+
+import os
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+from f50_cases import misses
+
+from fetnoise_cad.cli.terminal import print_table
+from fetnoise_cad.devices.device import OperatingPoint
+from fetnoise_cad.extraction.bench.biases import circuits_from_s
+from fetnoise_cad.extraction.bench.f50 import extract_f50
+from fetnoise_cad.extraction.bench.f50_intervals import f50_intervals
+from fetnoise_cad.extraction.bench.readings import NoiseFigures
+from fetnoise_cad.extraction.fit import FitOptions, fit_circuit
+from fetnoise_cad.formats.touchstone import read_touchstone
+from fetnoise_cad.network.noise_parameters import figure_db, noise_temperature
+from fetnoise_cad.parallel import run_jobs
+
+PARTS = {
+    "TGF2018": "TGF2018/TGF2018_Noise_parameters_Vds2V_Ids28mA.s2p",
+    "ATF-36077": "ATF-36077/f360772a.s2p",
+    "ATF-34143, 20 mA": "ATF-34143/Vds2V_Id20mA.S2P",
+    "ATF-34143, 60 mA": "ATF-34143/Vds4V_Id60mA.S2P",
+    "SAV-541": "SAV-541/SAV_541_S2_3V_60mA.s2p",
+    "NE321000": "NE321000/NE321000.s2p",
+    "CE3520K3": "CE3520K3/CE3520K3v02n_2-26G_2V_10mA.txt",
+    "unnamed_FET_2001": "unnamed_FET_2001/noises.s2p",
+    "ATF-13336": "ATF-13336/ATF-13336.s2p",
+}
+ROOM = OperatingPoint(296.5)
+_NO_LOSSY_CAPACITOR = dict.fromkeys(("rpg", "rpd"), 0.0)
+SPLITS = {
+    "the fit's own priors": {},
+    "rs = 4 ohm": {"rs": 4.0},
+    "rg = rs = rd = 0": dict.fromkeys(("rg", "rs", "rd"), 0.0),
+    "rgs = 0.01 ohm, rs = rd = 0": {"rgs": 0.01, "rs": 0.0, "rd": 0.0},
+    "rg = rs = 0, lossless pads": {"rg": 0.0, "rs": 0.0} | _NO_LOSSY_CAPACITOR,
+}
+
+
+def load(path):
+    data = read_touchstone(path).data.renormalised(50.0)
+    nf_db = figure_db(noise_temperature(data.noise.correlation(), np.array(50.0)))
+    return data, NoiseFigures.of(data.noise.f, nf_db)
+
+
+def part_row(path):
+    with warnings.catch_warnings(action="ignore"):
+        data, readings = load(path)
+        circuit, likely = circuits_from_s(data, ROOM, readings.f.max())
+        fit, tasker = (extract_f50(readings, circuit, name) for name in ("hybrid", "tasker"))
+    nfmin, g_opt, rn = misses(fit.device, data.noise)
+    inside = f50_intervals(fit, circuits=likely).covers(data.noise).values()
+    return [
+        f"{fit.rms_db:.3f}",
+        *(f"{nfmin:.3f}", f"{g_opt:.3f}", f"{rn:.0%}"),
+        " / ".join(f"{100 * mask.mean():.0f}" for mask in inside),
+        f"{misses(tasker.device, data.noise)[0]:.3f}",
+    ]
+
+
+def split_row(job):
+    path, fixed = job
+    with warnings.catch_warnings(action="ignore"):
+        data, readings = load(path)
+        circuit = fit_circuit(data, ROOM, FitOptions(fixed=fixed))
+        fits = [extract_f50(readings, circuit.device, name) for name in ("hybrid", "tasker")]
+    return [
+        f"{circuit.quality.errors[0]:.3f}",
+        f"{sum(circuit.device.values.get(key, 0) for key in ('rg', 'rgs', 'rs')):.1f}",
+        *(f"{misses(fit.device, data.noise)[0]:.2f}" for fit in fits),
+    ]
+
+
+def main(folder):
+    rows = run_jobs(part_row, [folder / name for name in PARTS.values()])
+    print_table(
+        ["Part", "F50 fit dB", "NFmin dB", "Gopt", "Rn", "Covered %", "Tasker NFmin dB"],
+        [[name, *row] for name, row in zip(PARTS, rows, strict=True)],
+        "rms errors, and the rows that the intervals cover (NFmin / |Gopt| / angle / Rn)",
+    )
+    rows = run_jobs(split_row, [(folder / PARTS["TGF2018"], fixed) for fixed in SPLITS.values()])
+    print_table(
+        ["Circuit", "S error", "rg+rgs+rs", "NFmin dB", "Tasker NFmin dB"],
+        [[name, *row] for name, row in zip(SPLITS, rows, strict=True)],
+        "TGF2018 with circuits that fit S equally well",
+    )
+
+
+if __name__ == "__main__":
+    if not (given := sys.argv[1:] or list(filter(None, [os.environ.get("FETNOISE_DATA")]))):
+        raise SystemExit(__doc__)
+    main(Path(given[0]))
