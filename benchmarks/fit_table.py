@@ -37,6 +37,7 @@ PARTS = {
     "unnamed_FET_2001": ("unnamed_FET_2001/*", 0.088, 0.294, 0.107, 0.34),
     "ATF-13336": ("ATF-13336/*", 0.141, 0.148, 0.102, 0.30),
 }
+ERRORS = ("S", "NFmin dB", "Γopt", "Rn")
 AIMS = (0.025, 0.05, 0.04, 0.10)
 OTHERS = ("BFU520", "BFP640", "BGB707L7ESD", "TQP3M9036")
 
@@ -92,7 +93,6 @@ def fit(files: list[Path], out: Path, *options: str) -> tuple[FetModel, str, flo
 def verified(model: FetModel, asked: bool, *options: str) -> str:
     if not asked:
         return "not run"
-    assert model.path is not None and model.valid_band is not None
     sweep = "{:g}:{:g}:21".format(*model.valid_band)
     arguments = ("--freq", sweep, "--format", "spice,va", "--verify", *options)
     status, _, _ = run("export", model.path, "-o", model.path.with_suffix(""), *arguments)
@@ -109,7 +109,7 @@ def predicted(measurement: Measurement) -> float:
 
 
 def single_files(folder: Path, out: Path, verify: bool) -> None:
-    table("Part", "Circuit, noise", "S", "NFmin dB", "Γopt", "Rn", "Fit", "From one row, dB", "CPU s", "Export")  # fmt: skip
+    table("Part", "Circuit, noise", *ERRORS, "Fit", "NFmin from one row", "CPU s", "Export")
     results = []
     for number, (part, (pattern, *_)) in enumerate(PARTS.items()):
         files = list(folder.glob(pattern))
@@ -129,7 +129,7 @@ def single_files(folder: Path, out: Path, verify: bool) -> None:
 
 
 def bias_sets(folder: Path, out: Path, verify: bool) -> None:
-    table("One model of", "At", "S", "NFmin dB", "Γopt", "Rn", "CPU s", "Export")
+    table("One model of", "At", *ERRORS, "CPU s", "Export")
     files = sorted(folder.glob("ATF-34143/*"))
     model, _, seconds = fit(files, out / "atf34143.toml")
     notes = [f"{seconds:.1f}", verified(model, verify, "--id", "20mA,40mA,60mA")]

@@ -11,7 +11,7 @@ from fetnoise_cad.extraction.fit.inputs import FitOptions, Measurement
 from fetnoise_cad.extraction.fit.preparation import check_options, prepared
 from fetnoise_cad.extraction.fit.problem import Solution
 from fetnoise_cad.extraction.fit.quality import Quality
-from fetnoise_cad.extraction.fit.uncertainty import draws, sensitivities
+from fetnoise_cad.extraction.fit.uncertainty import draws, reopened, sensitivities
 from fetnoise_cad.network.arrays import RealArray
 from fetnoise_cad.network.data import TwoPortData
 
@@ -55,6 +55,8 @@ def fit_circuit(
     quality = Quality.of(device, data)
     for note in (*outcome.notes, *remarks.on_quality([(label, quality)])):
         warn(note)
+    solution = reopened(solution, outcome.circuit)
     keys, _, slopes = sensitivities(solution.problem, solution.problem.samples[0], solution.x)
+    keys, slopes = [key for key in keys if key in values], slopes[[key in values for key in keys]]
     covariance = np.asarray(slopes @ solution.covariance() @ slopes.T)
     return CircuitFit(device, quality, tuple(keys), covariance, solution)

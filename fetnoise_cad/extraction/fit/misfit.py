@@ -52,7 +52,7 @@ class Misfit:
             errors += [
                 figure_db(minimum_temperature(ca)[..., rows]) - noise.nfmin_db,
                 optimum_reflection(ca, Z0)[..., rows] - noise.g_opt,
-                np.log(ca.c11[..., rows] / (FOUR_K * T0 * noise.rn)),
+                ca.c11[..., rows] / (FOUR_K * T0 * noise.rn) - 1,
             ]
         return [error / unit for error, unit in zip(errors, TOLERANCES, strict=False)][
             : self.counts.size

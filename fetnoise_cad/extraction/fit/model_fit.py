@@ -71,7 +71,7 @@ def fit_model(
         model = _assemble(name, solution, outcome.measurements, kept)
         if _is_physical_between(model, solution.problem.line.end):
             break
-    found, points = elements(solution), []
+    found, points = elements(solution, outcome.circuit), []
     for n in kept:
         measurement = outcome.measurements[n]
         device = _device_at(model, measurement)

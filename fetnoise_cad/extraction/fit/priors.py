@@ -31,6 +31,10 @@ CIRCUITS: dict[Circuit, tuple[str, ...]] = {
     "package": (*_DIE, *PACKAGE, *PACKAGE_LOSS, *LINES, *LEADS),
 }
 EXCESS = ("igs", "flicker")
+SIDES = (
+    ("lg", "cpg", "rpg", "l_gate", "c_gate", "rc_gate", "delay_gate", "z_gate", "lead_gate"),
+    ("ld", "cpd", "rpd", "l_drain", "c_drain", "rc_drain", "delay_drain", "z_drain", "lead_drain"),
+)
 NOISE = ("tg", "td", *EXCESS)
 CORRELATION = ("rho_re", "rho_im")
 SLOPES = ("td_tilt", "tg_tilt", "rho_re_tilt", "rho_im_tilt")

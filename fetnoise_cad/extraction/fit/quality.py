@@ -35,7 +35,6 @@ class Quality:
         errors = Misfit(data).errors(device)
         usual = tuple(map(robust_rms, errors))
         plain = [error * unit for error, unit in zip(errors, TOLERANCES, strict=False)]
-        plain[3:] = [np.expm1(log_ratio) for log_ratio in plain[3:]]
         outliers = []
         for quantity, error, level in zip(QUANTITIES, errors, usual, strict=False):
             f = data.noise.f if data.noise and quantity != "S" else data.f

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from fetnoise_cad.extraction.fit.priors import (
     CORRELATION,
     ELEMENTS,
     NOISE,
+    SIDES,
     SLOPES,
     prior_table,
 )
@@ -25,6 +27,7 @@ from fetnoise_cad.extraction.fit.sharing import Ratios
 SEARCH_ROWS = 24
 STARTS: dict[Circuit, int] = {"die": 4, "package": 12}
 FINALISTS = 3
+CROSSINGS: dict[Circuit, int] = {"die": 2, "package": 6}
 PACKAGE_EVIDENCE = 10.0
 """The score by which a package must beat a die."""
 HYBRID_ROWS = 3
@@ -93,13 +96,18 @@ class Search:
         return Problem(samples, keys, priors, fixed, line).without(fixed)
 
     def fit_lead(self, circuit: Circuit) -> Solution:
-        """S alone from many starts, and then the best few with the noise."""
+        """S alone from many starts, the best few with the noise, and crosses of the best."""
         lead = [self.measurements[self.lead]]
         problem = self.problem(circuit, lead, noisy=False)
         starts = estimates.starting_values(problem, STARTS[circuit])
         found = sorted((problem.solve([start]) for start in starts), key=lambda s: s.score)
         problem = self.problem(circuit, lead, noisy=True)
-        return best(problem.solve(solution.values, rounds=4) for solution in found[:FINALISTS])
+        leader = best(problem.solve(solution.values, rounds=4) for solution in found[:FINALISTS])
+        # The gate's and the drain's ladders have their local minima almost independently.
+        for start, side in product(starts[-CROSSINGS[circuit] :], SIDES):
+            crossed = leader.values[0] | {key: start[key] for key in side if key in start}
+            leader = best([leader, problem.solve([crossed], rounds=3)])
+        return leader
 
     def choose_circuit(self) -> tuple[Circuit, Solution]:
         found = {circuit: self.fit_lead(circuit) for circuit in self.circuits()}

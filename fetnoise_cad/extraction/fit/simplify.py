@@ -8,7 +8,7 @@ from fetnoise_cad.extraction.fit.priors import CORRELATION, PADS, SLOPES, option
 from fetnoise_cad.extraction.fit.problem import ELEMENT_COST, Solution
 from fetnoise_cad.network.arrays import RealArray
 
-HYBRID_EVIDENCE = 2.0
+HYBRID_EVIDENCE = 10.0
 """The score by which the hybrid model must beat Pospieszalski's."""
 REFITS = 48
 """Shared among the measurements, to bound the time of a large set."""

@@ -1,6 +1,6 @@
 """How well the data determine each element."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -8,7 +8,9 @@ import numpy as np
 
 from fetnoise_cad.devices.device import Device
 from fetnoise_cad.devices.parameters import PARAMETERS, base_name, parameter
+from fetnoise_cad.extraction.fit.inputs import Circuit
 from fetnoise_cad.extraction.fit.misfit import softened
+from fetnoise_cad.extraction.fit.priors import CIRCUITS
 from fetnoise_cad.extraction.fit.problem import STEP, Problem, Sample, Solution, nudged
 from fetnoise_cad.extraction.fit.solver import minimise
 from fetnoise_cad.network.arrays import RealArray
@@ -39,6 +41,19 @@ class Element:
         return format_quantity(self.value, unit), deviation
 
 
+def reopened(solution: Solution, circuit: Circuit) -> Solution:
+    """The same device with the circuit's unused elements free again, at zero.
+
+    That the data do not need an element does not show that it is absent, so it still widens the
+    uncertainty of the others.
+    """
+    problem = solution.problem
+    unused = [key for key in CIRCUITS[circuit] if key not in (*problem.keys, *problem.fixed)]
+    neutral = {key: problem.priors[key].value(0.0) for key in unused}
+    wider = replace(problem, keys=(*problem.keys, *unused))
+    return wider.solve([neutral | values for values in solution.values], rounds=0)
+
+
 def sensitivities(
     problem: Problem, sample: Sample, own: RealArray
 ) -> tuple[list[str], RealArray, RealArray]:
@@ -54,8 +69,10 @@ def sensitivities(
     return keys, table[:, 0], (table[:, 1:] - table[:, :1]) / STEP
 
 
-def elements(solution: Solution) -> list[list[Element]]:
+def elements(solution: Solution, circuit: Circuit) -> list[list[Element]]:
     """For each sample, at its own width."""
+    used = {*solution.devices[0].values, "tg", "td"}
+    solution = reopened(solution, circuit)
     problem, result = solution.problem, []
     covariances = solution.covariance(), solution.covariance(WEAK_TRUST)
     low, high = problem.limits
@@ -76,7 +93,7 @@ def elements(solution: Solution) -> list[list[Element]]:
                 "not determined" if spread > UNDETERMINED * abs(value) else "determined"
             )
             row.append(Element(key, float(value), float(deviation), statuses.get(key, status)))
-        result.append(row)
+        result.append([element for element in row if element.key in used])
     return result
 
 
