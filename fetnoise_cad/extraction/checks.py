@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fetnoise_cad.extraction.findings import Finding, Rows, printed_step
-from fetnoise_cad.extraction.trend_checks import noise_trends, s_trends
+from fetnoise_cad.extraction.trend_checks import check_trends
 from fetnoise_cad.formats.touchstone import TouchstoneFile
 from fetnoise_cad.network.arrays import RealArray, abs2
 from fetnoise_cad.network.noise_parameters import NoiseParameters
@@ -33,7 +33,6 @@ def check_data(file: TouchstoneFile) -> list[Finding]:
             "fetnoise convert --swap-ports turns the file round"
         )
         findings.append(Finding("error", "ports-swapped", message))
-    findings += s_trends(data, file.lines)
     if (noise := data.noise) is not None:
         rows = Rows(noise.f, file.noise_lines)
         if (factor := _rn_factor(noise)) != 1:
@@ -41,7 +40,7 @@ def check_data(file: TouchstoneFile) -> list[Finding]:
             # The other checks then name what would still be wrong once Rn is put right.
             noise = replace(noise, rn=noise.rn * factor)
         findings += _noise_limits(noise, rows, has_gain=np.abs(data.s).max() > MEASUREMENT_GAIN)
-        findings += noise_trends(noise, file.noise_lines)
+    findings += check_trends(replace(data, noise=noise), file.lines, file.noise_lines)
     return sorted(findings, key=lambda finding: finding.line or 0)
 
 
@@ -83,7 +82,7 @@ def _noise_limits(noise: NoiseParameters, rows: Rows, has_gain: bool) -> Iterato
             yield rows.finding(k, "error", f"unphysical-{name}", message)
     judged = ~np.any([wrong for wrong, _, _ in impossible], axis=0) & ~degenerate
     least, most = _ratio_range(noise)
-    for k in np.flatnonzero(judged & (ratio < 1 - 1e-4)):
+    for k in np.flatnonzero(judged & (ratio < 0.999)):
         message = f"unphysical noise: 4N·T0/Tmin = {ratio[k]:.3g}, and no two-port is below 1"
         if most[k] < 1:
             yield rows.finding(k, "error", "unphysical-ratio", message)

@@ -100,6 +100,14 @@ def resample_noise(noise: NoiseParameters, f: ArrayLike) -> NoiseParameters:
     )
 
 
+def resample_real(known: RealArray, values: RealArray, f: ArrayLike, what: str) -> RealArray:
+    """One real column of a table, such as a loss. ``what`` names it in messages."""
+    grid = _Grid.of(known, as_frequencies(f), what)
+    if grid.between.any():
+        grid.warn_of_gaps(np.zeros((len(known), 1), dtype=complex))
+    return grid.real_curve(values)
+
+
 def group_delay(f: RealArray, z: ComplexArray) -> float:
     """The typical delay of one entry: a median over its steps, weighted by their size."""
     turn = z[1:] * z[:-1].conjugate()
@@ -153,7 +161,7 @@ class _Grid:
             return values
         from scipy.interpolate import Akima1DInterpolator, CubicSpline
 
-        self._warn_of_gaps(columns)
+        self.warn_of_gaps(columns)
         turn = 2j * np.pi * np.array([group_delay(self.known, column) for column in columns.T])
         f = self.f[self.between]
         slow = np.ascontiguousarray(columns * np.exp(turn * self.known[:, None]))
@@ -169,7 +177,7 @@ class _Grid:
         values[self.between] = curve * np.exp(-turn * f[:, None])
         return values
 
-    def _warn_of_gaps(self, columns: ComplexArray) -> None:
+    def warn_of_gaps(self, columns: ComplexArray) -> None:
         steps = np.diff(self.known)
         near = np.lib.stride_tricks.sliding_window_view(np.pad(steps, 3), 7)[:, [0, 1, 2, 4, 5, 6]]
         mean = near.sum(axis=1) / np.maximum(np.count_nonzero(near, axis=1), 1)
