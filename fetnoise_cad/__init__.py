@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 from fetnoise_cad.errors import FetNoiseWarning, InputError, SimulatorError
 
 if TYPE_CHECKING:
+    from fetnoise_cad.amplifier.file import load_amplifier
     from fetnoise_cad.devices.model import FetModel
+    from fetnoise_cad.devices.pospieszalski import IntrinsicChip
     from fetnoise_cad.formats.model_file import load_model, save_model
     from fetnoise_cad.network.twoport import NoisyTwoPort
 
@@ -18,6 +20,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "FetModel": "devices.model",
+    "IntrinsicChip": "devices.pospieszalski",
     "NoisyTwoPort": "network.twoport",
     "load_amplifier": "amplifier.file",
     "load_model": "formats.model_file",
@@ -28,8 +31,10 @@ __all__ = [
     "FetModel",
     "FetNoiseWarning",
     "InputError",
+    "IntrinsicChip",
     "NoisyTwoPort",
     "SimulatorError",
+    "load_amplifier",
     "load_model",
     "save_model",
 ]
