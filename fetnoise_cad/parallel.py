@@ -16,7 +16,7 @@ def run_jobs(
     workers: int | None = None,
 ) -> Iterator[Result]:
     """Results in the order of the jobs. One job or one worker runs in this process."""
-    workers = min(workers or os.cpu_count() or 1, len(jobs))
+    workers = min(workers or _usable_cores(), len(jobs))
     if executor is not None:
         yield from executor.map(function, jobs)
     elif workers <= 1:
@@ -27,3 +27,10 @@ def run_jobs(
             yield from pool.map(function, jobs)
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def _usable_cores() -> int:
+    """In a container or a cluster job these are fewer than the machine has."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

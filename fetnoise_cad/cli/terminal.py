@@ -1,8 +1,11 @@
 """Tables and progress bars."""
 
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+
+SECONDS_BETWEEN_LINES = 15.0
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str = "") -> None:
@@ -20,9 +23,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str
 
 @contextmanager
 def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yields a function that takes the number of steps just done. Shown on a terminal only."""
+    """Yields a function that takes the number of steps just done."""
     if not sys.stderr.isatty():
-        yield lambda _: None
+        yield _progress_lines(description, total)
         return
     from rich.console import Console
     from rich.markup import escape
@@ -31,6 +34,20 @@ def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(escape(description), total=total)
         yield lambda steps: bar.advance(task, steps)
+
+
+def _progress_lines(description: str, total: int) -> Callable[[int], None]:
+    """For a log, where a bar cannot redraw itself. Short work prints nothing."""
+    done, last = 0, time.monotonic()
+
+    def advance(steps: int) -> None:
+        nonlocal done, last
+        done += steps
+        if time.monotonic() - last >= SECONDS_BETWEEN_LINES:
+            last = time.monotonic()
+            print(f"{_printable(description)}: {done / max(total, 1):.0%}", file=sys.stderr)
+
+    return advance
 
 
 def _printable(text: str) -> str:

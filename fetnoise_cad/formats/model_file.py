@@ -87,7 +87,7 @@ def read_model(root: Table, path: Path | None = None) -> FetModel:
         _read_slicing(root.table("distributed"), values) if "distributed" in root else None,
         valid.optional("frequency", parse_band),
         valid.optional("width", lambda band: parse_band(band, "m")),
-        root.text("description") if "description" in root else "",
+        root.remark("description"),
         path,
     )
 

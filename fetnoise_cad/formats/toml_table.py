@@ -79,6 +79,8 @@ class Table:
         return self
 
     def check_format(self, newest: int = 1) -> int:
+        if "format" not in self:
+            raise self.error("format", f"is required: begin the file with format = {newest}")
         version = self.integer("format", 1, 10**6)
         if version > newest:
             raise self.error("format", f"is {version}, but this version reads up to {newest}")
@@ -110,6 +112,11 @@ class Table:
         if not isinstance(value, str) or not value.strip():
             raise self.error(key, f"expected text in quotes, not {value!r}")
         return value.strip()
+
+    def remark(self, key: str) -> str:
+        """Free text, which may be empty or left out."""
+        value = self._entries.get(key, "")
+        return "" if isinstance(value, str) and not value.strip() else self.text(key)
 
     def name(self, key: str = "name") -> str:
         """Text that names files and subcircuits."""

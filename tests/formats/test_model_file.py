@@ -34,6 +34,7 @@ def test_a_saved_model_is_the_same_model(examples, tmp_path, name):
         lambda text: text.replace(" ", " \t").encode(),
         lambda text: text.upper().encode(),
         lambda text: text.lower().encode(),
+        lambda text: text.replace("description = ", 'description = "" # ').encode(),
     ],
 )
 def test_resaved_files_read_alike(fhr01fh, text, tmp_path, resave):
