@@ -115,9 +115,12 @@ def test_a_cold_attenuator_before_a_vendor_amplifier_obeys_friis(data, tmp_path)
     friis = 20 * (10 - 1) + 10 * 290 * (10 ** (noise.nfmin_db / 10) + excess - 1)
     assert_allclose(lna.evaluate().noise_temperature(), friis, rtol=1e-9)
     deck, result = amplifier_deck(lna), simulated(lna, tmp_path)
-    assert compare(deck.expected, result).passed
+    # ngspice 39 has the Boltzmann constant of 2014, which is 3.5e-7 low. That is not the fit's
+    # error, though it can be as large, so each is checked on its own.
+    assert compare(deck.expected, result, 1e-6, 1e-6).passed
     stated = float(re.search(r"noise by up to (\S+) K", deck.approximations[0])[1])
-    assert np.abs(result.noise_temperature() - friis).max() == pytest.approx(stated, rel=0.06)
+    fit_error = np.abs(deck.expected.noise_temperature() - friis).max()
+    assert fit_error == pytest.approx(stated, rel=0.05)
     assert np.abs(result.nf_db() - 10 * np.log10(1 + friis / 290)).max() < 0.1
 
 
