@@ -53,7 +53,7 @@ def noisy_readings(
     gamma = errors.reflections(0.0, F.shape, rng) if errors else 0.0
     nf_db = truth.evaluate(F).nf_db(impedance(gamma)) + scatter_db * rng.normal(size=len(F))
     nf_db[rng.choice(len(F), 3, replace=False)] += 10 * scatter_db
-    return NoiseFigures.of(F, nf_db + (errors.enr_db * rng.normal() if errors else 0.0))
+    return NoiseFigures(F, nf_db + (errors.enr_db * rng.normal() if errors else 0.0))
 
 
 def wrong_circuit(truth: Device, errors: BenchErrors, rng: np.random.Generator) -> Device:

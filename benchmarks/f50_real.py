@@ -16,7 +16,7 @@ from f50_cases import misses
 from fetnoise_cad.cli.terminal import print_table
 from fetnoise_cad.devices.device import OperatingPoint
 from fetnoise_cad.extraction.bench.biases import circuits_from_s
-from fetnoise_cad.extraction.bench.f50 import extract_f50
+from fetnoise_cad.extraction.bench.f50 import fit_sources
 from fetnoise_cad.extraction.bench.f50_intervals import f50_intervals
 from fetnoise_cad.extraction.bench.readings import NoiseFigures
 from fetnoise_cad.extraction.fit import FitOptions, fit_circuit
@@ -49,14 +49,14 @@ SPLITS = {
 def load(path):
     data = read_touchstone(path).data.renormalised(50.0)
     nf_db = figure_db(noise_temperature(data.noise.correlation(), np.array(50.0)))
-    return data, NoiseFigures.of(data.noise.f, nf_db)
+    return data, NoiseFigures(data.noise.f, nf_db)
 
 
 def part_row(path):
     with warnings.catch_warnings(action="ignore"):
         data, readings = load(path)
         circuit, likely = circuits_from_s(data, ROOM, readings.f.max())
-        fit, tasker = (extract_f50(readings, circuit, name) for name in ("hybrid", "tasker"))
+        fit, tasker = (fit_sources(readings, circuit, name) for name in ("hybrid", "tasker"))
     nfmin, g_opt, rn = misses(fit.device, data.noise)
     inside = f50_intervals(fit, circuits=likely).covers(data.noise).values()
     return [
@@ -72,7 +72,7 @@ def split_row(job):
     with warnings.catch_warnings(action="ignore"):
         data, readings = load(path)
         circuit = fit_circuit(data, ROOM, FitOptions(fixed=fixed))
-        fits = [extract_f50(readings, circuit.device, name) for name in ("hybrid", "tasker")]
+        fits = [fit_sources(readings, circuit.device, name) for name in ("hybrid", "tasker")]
     return [
         f"{circuit.quality.errors[0]:.3f}",
         f"{sum(circuit.device.values.get(key, 0) for key in ('rg', 'rgs', 'rs')):.1f}",

@@ -23,7 +23,7 @@ from f50_cases import (
 from fetnoise_cad import load_model
 from fetnoise_cad.cli.terminal import print_table
 from fetnoise_cad.devices.device import Device
-from fetnoise_cad.extraction.bench.f50 import Design, extract_f50
+from fetnoise_cad.extraction.bench.f50 import Design, fit_sources
 from fetnoise_cad.extraction.bench.f50_intervals import f50_intervals, noise_parameters
 from fetnoise_cad.extraction.bench.readings import NoiseFigures
 from fetnoise_cad.extraction.bench.sources import METHODS, Hybrid
@@ -37,7 +37,7 @@ TUNER = np.append(0, np.outer([0.3, 0.6], np.exp(2j * np.pi * np.arange(6) / 6))
 
 def median_misses(name, method, trials=100):
     (truth, scatter), rng = cases()[name], np.random.default_rng(0)
-    fits = (extract_f50(noisy_readings(truth, scatter, rng), truth, method) for _ in range(trials))
+    fits = (fit_sources(noisy_readings(truth, scatter, rng), truth, method) for _ in range(trials))
     return np.median([misses(fit.device, noise_parameters(truth, F)) for fit in fits], axis=0)
 
 
@@ -68,7 +68,7 @@ def covered(name, trials=200, draws=100):
         truth = fixed or POPULATIONS[name](rng)
         readings = noisy_readings(truth, scatter, rng, errors)
         with warnings.catch_warnings(action="ignore"):
-            fit = extract_f50(readings, wrong_circuit(truth, errors, rng))
+            fit = fit_sources(readings, wrong_circuit(truth, errors, rng))
         inside = f50_intervals(fit, errors, seed, draws).covers(noise_parameters(truth, F))
         shares.append([mask.mean() for mask in inside.values()])
     return np.mean(shares, axis=0)
@@ -93,11 +93,11 @@ def tuner_against_f50(width, trials=200):
     def readings(f, gamma):
         actual = impedance(errors.reflections(gamma, f.shape, rng))
         nf_db = truth.evaluate(f).nf_db(actual) + 0.1 * rng.normal(size=len(f))
-        return NoiseFigures.of(f, nf_db, gamma)
+        return NoiseFigures(f, nf_db, gamma)
 
     for _ in range(trials):
         pulled = extract_source_pull(readings(f.repeat(len(TUNER)), TUNER), draws=2).intervals.best
-        swept = noise_parameters(extract_f50(readings(F, 0.0), truth).device, f)
+        swept = noise_parameters(fit_sources(readings(F, 0.0), truth).device, f)
         found.append(
             [e for n in (pulled, swept) for e in (n.nfmin_db - true.nfmin_db, n.g_opt - true.g_opt)]
         )
@@ -118,7 +118,7 @@ def speed():
 
     truth, scatter = cases()["100 µm HEMT"]
     readings = noisy_readings(truth, scatter, np.random.default_rng(0))
-    fit = extract_f50(readings, truth)
+    fit = fit_sources(readings, truth)
 
     def with_scipy():
         circuit = replace(truth, theory=None)
@@ -128,8 +128,8 @@ def speed():
         )
 
     tasks = {
-        "extraction": lambda: extract_f50(readings, truth),
-        "extraction and 400 draws": lambda: f50_intervals(extract_f50(readings, truth)),
+        "extraction": lambda: fit_sources(readings, truth),
+        "extraction and 400 draws": lambda: f50_intervals(fit_sources(readings, truth)),
         "one Huber fit by scipy, scatter known": with_scipy,
     }
     seconds = dict.fromkeys(tasks, np.inf)

@@ -13,29 +13,53 @@ if TYPE_CHECKING:
     from fetnoise_cad.amplifier.file import load_amplifier
     from fetnoise_cad.devices.model import FetModel
     from fetnoise_cad.devices.pospieszalski import IntrinsicChip
+    from fetnoise_cad.extraction.bench.coldfet import extract_cold_fet
+    from fetnoise_cad.extraction.bench.f50_batch import extract_f50
+    from fetnoise_cad.extraction.bench.noise_source import NoiseSource
+    from fetnoise_cad.extraction.bench.readings import NoiseFigures
+    from fetnoise_cad.extraction.bench.receiver import calibrate_receiver
+    from fetnoise_cad.extraction.bench.tuner import extract_source_pull
+    from fetnoise_cad.extraction.bench.uncertainty import BenchErrors
+    from fetnoise_cad.extraction.bench.yfactor import reduce_y_factor
     from fetnoise_cad.formats.model_file import load_model, save_model
     from fetnoise_cad.network.twoport import NoisyTwoPort
 
 __version__ = "0.1.0"
 
 _HOMES = {
+    "BenchErrors": "extraction.bench.uncertainty",
     "FetModel": "devices.model",
     "IntrinsicChip": "devices.pospieszalski",
+    "NoiseFigures": "extraction.bench.readings",
+    "NoiseSource": "extraction.bench.noise_source",
     "NoisyTwoPort": "network.twoport",
+    "calibrate_receiver": "extraction.bench.receiver",
+    "extract_cold_fet": "extraction.bench.coldfet",
+    "extract_f50": "extraction.bench.f50_batch",
+    "extract_source_pull": "extraction.bench.tuner",
     "load_amplifier": "amplifier.file",
     "load_model": "formats.model_file",
+    "reduce_y_factor": "extraction.bench.yfactor",
     "save_model": "formats.model_file",
 }
 
 __all__ = [
+    "BenchErrors",
     "FetModel",
     "FetNoiseWarning",
     "InputError",
     "IntrinsicChip",
+    "NoiseFigures",
+    "NoiseSource",
     "NoisyTwoPort",
     "SimulatorError",
+    "calibrate_receiver",
+    "extract_cold_fet",
+    "extract_f50",
+    "extract_source_pull",
     "load_amplifier",
     "load_model",
+    "reduce_y_factor",
     "save_model",
 ]
 

@@ -10,22 +10,18 @@ import typer
 
 from fetnoise_cad.cli.options import optional_quantity, quantity
 from fetnoise_cad.cli.terminal import print_table
-from fetnoise_cad.devices.device import Device
-from fetnoise_cad.devices.model import FetModel
-from fetnoise_cad.errors import InputError, located, warn
-from fetnoise_cad.extraction.bench.noise_source import Curve, NoiseSource
+from fetnoise_cad.errors import InputError, located
+from fetnoise_cad.extraction.bench import arguments
+from fetnoise_cad.extraction.bench.noise_source import MAX_DB, Curve, NoiseSource
 from fetnoise_cad.extraction.bench.tables import read_curve
 from fetnoise_cad.extraction.bench.uncertainty import BenchErrors, Intervals, four_parameters
 from fetnoise_cad.formats.outputs import OutputFolder, csv_text, write_file
 from fetnoise_cad.formats.tables import Column
-from fetnoise_cad.formats.touchstone import read_touchstone
 from fetnoise_cad.network.arrays import Value
-from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.units import parse_quantity
 
 ROWS_SHOWN = 13
-ROOM = "296.5 K"
-"""The cold temperature that noise figure meters assume."""
+ROOM = f"{arguments.ROOM} K"
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -52,11 +48,11 @@ ErrorList = Annotated[
 ]
 
 _ERRORS = {
-    "power": ("power_db", "dB", 1.0, 3),
-    "enr": ("enr_db", "dB", 1.0, 3),
-    "reflection": ("reflection", "", 1.0, 0.3),
-    "circuit": ("circuit", "%", 0.01, 100),
-    "resistance": ("resistance", "%", 0.01, 200),
+    "power": ("power_db", "dB"),
+    "enr": ("enr_db", "dB"),
+    "reflection": ("reflection", ""),
+    "circuit": ("circuit", "%"),
+    "resistance": ("resistance", "%"),
 }
 
 
@@ -66,13 +62,12 @@ def bench_errors(items: Sequence[str] | None) -> BenchErrors:
         name, _, size = (part.strip() for part in item.partition("="))
         if name.lower() not in _ERRORS or not size:
             raise InputError(f"--error: expected NAME=SIZE with one of {', '.join(_ERRORS)}")
-        field, unit, factor, largest = _ERRORS[name.lower()]
+        field, unit = _ERRORS[name.lower()]
         value = quantity(f"--error {name}", size, unit, "non-negative")
         if unit == "%" and value and "%" not in size:
             raise InputError(f"--error {name}: write a percentage, as in 5%")
-        if value > largest:
-            raise InputError(f"--error {name}: is above the limit of {largest:g}{unit}")
-        errors = replace(errors, **{field: value * factor})
+        with located(f"--error {item}"):
+            errors = replace(errors, **{field: value / 100 if unit == "%" else value})
     return errors
 
 
@@ -82,18 +77,17 @@ def describe_errors(errors: BenchErrors, circuit_from_s: bool) -> str:
     return f"enr={errors.enr_db:g}dB, reflection={errors.reflection:g}, {circuit} (--error)"
 
 
+def is_touchstone(path: Path | str) -> bool:
+    return Path(path).suffix.lower() in (".s2p", ".ts")
+
+
 def noise_source(enr: str, loss: str, temp: str, cold: str | None) -> NoiseSource:
-    ambient = quantity("--temp", temp, "K")
-    path: TwoPortData | Curve | float
-    if Path(loss).suffix.lower() in (".s2p", ".ts"):
-        path = read_touchstone(Path(loss)).data
-    else:
-        path = _decibels("--loss", loss, Column("loss", "dB", sign="non-negative"), "loss table")
+    column = Column("loss", "dB", sign="non-negative")
     return NoiseSource(
         _decibels("--enr", enr, Column("enr", "dB"), "ENR table"),
-        optional_quantity("--cold-temp", cold, "K") or ambient,
-        ambient,
-        path,
+        loss=loss if is_touchstone(loss) else _decibels("--loss", loss, column, "loss table"),
+        ambient=quantity("--temp", temp, "K"),
+        cold=optional_quantity("--cold-temp", cold, "K"),
     )
 
 
@@ -102,30 +96,9 @@ def _decibels(option: str, text: str, column: Column, what: str) -> Curve | floa
         parse_quantity(text, "dB")
     except InputError:
         return read_curve(Path(text), column, what)
-    if abs(value := quantity(option, text, "dB", column.sign)) > 60:
-        raise InputError(f"{option}: is beyond 60 dB")
+    if abs(value := quantity(option, text, "dB", column.sign)) > MAX_DB:
+        raise InputError(f"{option}: is beyond {MAX_DB:g} dB")
     return value
-
-
-def circuit_at(model: FetModel, bias: Mapping[str, Any]) -> Device:
-    """A model of one point may leave its bias unstated, and then the table only labels it."""
-    unstated = [key for key in bias if getattr(model.reference, key) is None]
-    labels = {key: bias[key] for key in unstated if len(model.points) == 1}
-    with located(model.path):
-        device = model.circuit_at(**{k: v for k, v in bias.items() if k not in labels})
-    ambient = device.point.temperature
-    if not min(model.temperatures) * 0.9 <= ambient <= max(model.temperatures) * 1.1:
-        warn(f"{model.path} has no circuit at {ambient:g} K, so that of the nearest is used")
-    return replace(device, point=replace(device.point, **labels))
-
-
-def require_bias_law(model: FetModel, biases: Sequence[Mapping[str, Any]]) -> None:
-    for key in biases[0]:
-        values = [bias[key] for bias in biases]
-        if getattr(model.reference, key) is None and np.ptp(values) > 0.01 * max(values):
-            raise InputError(
-                f"{model.path}: states no reference.{key}, so it cannot follow the table's {key}"
-            )
 
 
 def interval_columns(intervals: Intervals) -> dict[str, Value]:

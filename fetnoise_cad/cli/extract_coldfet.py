@@ -1,6 +1,5 @@
 """``fetnoise extract coldfet``"""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -9,16 +8,11 @@ import typer
 from fetnoise_cad.cli import bench_options as bench
 from fetnoise_cad.cli.options import optional_quantity, quantity
 from fetnoise_cad.cli.terminal import print_table
-from fetnoise_cad.devices.device import OperatingPoint
-from fetnoise_cad.devices.model import FetModel
 from fetnoise_cad.devices.parameters import PARAMETERS, Values
-from fetnoise_cad.errors import InputError, located, warn
-from fetnoise_cad.extraction.bench.coldfet import PARASITICS, extract_parasitics, hot_device
-from fetnoise_cad.extraction.bench.measured import intrinsic_admittance
+from fetnoise_cad.errors import InputError
+from fetnoise_cad.extraction.bench.coldfet import PARASITICS, extract_cold_fet
 from fetnoise_cad.formats.model_file import model_text
-from fetnoise_cad.formats.text import file_stem
-from fetnoise_cad.formats.touchstone import read_touchstone
-from fetnoise_cad.network.data import TwoPortData
+from fetnoise_cad.network.arrays import ComplexArray, RealArray
 from fetnoise_cad.units import format_quantity
 
 
@@ -60,69 +54,63 @@ def command(
     ] = None,
     report: bench.Report = None,
 ) -> None:
-    """Get the parasitics from cold-FET data, and de-embed the intrinsic FET at each bias."""
-    point = OperatingPoint(quantity("--temp", temp, "K"), optional_quantity("--width", width, "m"))
-    gate_currents = _currents("--ig", ig, len(forward))
-    currents = [None] if id is None and len(files) == 1 else _currents("--id", id, len(files))
-    if len(set(currents)) < len(currents):
-        raise InputError("--id: a current is repeated")
-    resistance = optional_quantity("--channel", channel, "ohm", "non-negative")
-    if resistance is None:
-        warn("without --channel, rs and rd each include half of the open channel's resistance")
-    cold_data = [read_touchstone(path).data for path in (pinched, *forward)]
-    with located(", ".join(map(str, (pinched, *forward)))):
-        conducting = list(zip(gate_currents, cold_data[1:], strict=True))
-        cold = extract_parasitics(
-            cold_data[0], conducting, point.temperature, resistance or 0.0, ideality
-        )
-    hot, results = [read_touchstone(path).data for path in files], []
-    for path, data, current in zip(files, hot, currents, strict=True):
-        with located(path):
-            results.append(hot_device(data, cold.parasitics, replace(point, id=current)))
-    model = FetModel.from_devices(
-        file_stem(name or output.stem),
-        [device for device, _ in results],
-        description="Parasitics from cold-FET data, intrinsic elements by de-embedding",
+    """Get the parasitics from cold-FET data, and de-embed the intrinsic FET at each bias.
+
+    \b
+    Example:
+      fetnoise extract coldfet fet.s2p --pinched off.s2p --forward 4mA.s2p --forward 12mA.s2p \\
+        --ig 4mA,12mA --channel 1.2 -o circuit.toml
+    """
+    cold = extract_cold_fet(
+        files[0] if id is None and len(files) == 1 else _by_current("--id", id, files),
+        pinched,
+        _by_current("--ig", ig, forward),
+        channel=optional_quantity("--channel", channel, "ohm", "non-negative"),
+        ideality=ideality,
+        temperature=quantity("--temp", temp, "K"),
+        width=optional_quantity("--width", width, "m"),
+        name=name or output.stem,
     )
+    points = cold.model.points
 
     def tables() -> dict[str, str]:
         blocks = (
-            bench.bias_columns({"id": current}) | _intrinsic_columns(data, cold.parasitics)
-            for data, current in zip(hot, currents, strict=True)
+            bench.bias_columns({"id": measured.point.id}) | _intrinsic_columns(*matrices)
+            for measured, matrices in zip(points, cold.intrinsic_y, strict=True)
         )
         return {"intrinsic_y.csv": bench.columns_text(*blocks)}
 
-    bench.write_results(output, model_text(model), [*files, pinched, *forward], report, tables)
-    title = f"Parasitics (ideality {cold.ideality:.3f}, S error {cold.s_error:.4f} rms)"
+    bench.write_results(output, model_text(cold.model), [*files, pinched, *forward], report, tables)
+    title = f"Parasitics (ideality {cold.ideality:.3f}, S error {cold.cold_error:.4f} rms)"
     print_table(PARASITICS, [_cells(cold.parasitics, PARASITICS)], title)
-    keys = tuple(key for key in results[0][0].values if key not in PARASITICS)
+    keys = tuple(key for key in points[0].values if key not in PARASITICS)
     rows = [
-        [path.name, *_cells(device.values, keys), f"{s_error:.4f}"]
-        for path, (device, s_error) in zip(files, results, strict=True)
+        [path.name, *_cells(measured.values, keys), f"{s_error:.4f}"]
+        for path, measured, s_error in zip(files, points, cold.hot_errors, strict=True)
     ]
     print_table(["File", *keys, "S error"], rows, "Intrinsic elements")
     print(f"\nWrote {output}")
 
 
-def _currents(option: str, text: str | None, count: int) -> list[float]:
-    items = text.split(",") if text else []
+def _by_current(option: str, text: str | None, files: list[Path]) -> dict[float, Path]:
+    items, count = text.split(",") if text else [], len(files)
     if len(items) != count:
         raise InputError(f"{option}: needs one current for each of {count} files, not {len(items)}")
     currents = [quantity(option, item, "A") for item in items]
     for item, current in zip(items, currents, strict=True):
         if current >= 1 and "a" not in item.lower():
             raise InputError(f"{option}: {item.strip()} has no unit: give each current its own")
-    return currents
+    if len(set(currents)) < count:
+        raise InputError(f"{option}: a current is repeated")
+    return dict(zip(currents, files, strict=True))
 
 
 def _cells(values: Values, keys: tuple[str, ...]) -> list[str]:
     return [format_quantity(values[key], PARAMETERS[key].unit) for key in keys]
 
 
-def _intrinsic_columns(data: TwoPortData, parasitics: Values) -> dict[str, object]:
-    f, s = data.f[data.f > 0], data.s[data.f > 0]
-    y = intrinsic_admittance(f, s, data.z0, parasitics)
+def _intrinsic_columns(f: RealArray, y: ComplexArray) -> dict[str, object]:
     columns: dict[str, object] = {"frequency_ghz": f / 1e9}
-    for name, entry in (("y11", y.m11), ("y21", y.m21), ("y12", y.m12), ("y22", y.m22)):
+    for name, entry in zip(("y11", "y12", "y21", "y22"), y.reshape(-1, 4).T, strict=True):
         columns |= {f"{name}_re_s": entry.real, f"{name}_im_s": entry.imag}
     return columns

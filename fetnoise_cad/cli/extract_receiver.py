@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
 from fetnoise_cad.cli import bench_options as bench
@@ -29,6 +28,10 @@ def command(
     TABLE has the columns frequency, state, power, gamma_mag and gamma_deg, and receiver_mag and
     receiver_deg for the receiver's own reflection. A state is hot or cold for the noise source,
     or the name of a passive standard.
+
+    \b
+    Example:
+      fetnoise extract receiver powers.csv --enr enr.csv --loss 0.8dB -o receiver.csv
     """
     source = bench.noise_source(enr, loss, temp, cold_temp)
     table = tables.read_bench_table(
@@ -44,21 +47,18 @@ def command(
     own = tables.reflection(table, tables.RECEIVER)
     if own is None:
         warn(f"{path}: has no receiver_mag and receiver_deg, so the receiver is taken as matched")
-        own = np.zeros(len(table), complex)
-    states = np.array([state.lower() for state in table.texts["state"]])
-    temperature = np.full(len(table), source.ambient)
     with located(path):
-        for which, words in enumerate((("hot", "on"), ("cold", "off"))):
-            if (rows := np.isin(states, words)).any():
-                temperature[rows] = source.temperatures(f[rows], gamma[rows])[which]
-        calibration = calibrate_receiver(f, table["power"], gamma, temperature, own)
-    columns = tables.receiver_columns(calibration.receiver)
+        state, reflection = table.texts["state"], 0 if own is None else own
+        calibration = calibrate_receiver(
+            f, table["power"], gamma, state, source, reflection=reflection
+        )
+    columns = tables.receiver_columns(calibration)
     columns |= {"spread": calibration.spread, "rms_db": calibration.rms_db}
 
     def files() -> dict[str, bytes]:
         from fetnoise_cad.report.bench import receiver_plot
 
-        return {"receiver.png": receiver_plot(calibration.receiver, f, gamma)}
+        return {"receiver.png": receiver_plot(calibration, f, gamma)}
 
     bench.write_results(output, bench.columns_text(columns), [path, enr, loss], report, files)
     bench.print_columns(columns, "Receiver")

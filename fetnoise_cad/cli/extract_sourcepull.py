@@ -32,6 +32,10 @@ def command(
 
     TABLE has the columns frequency, nf, gamma_mag and gamma_deg, with four reflections or more at
     each frequency.
+
+    \b
+    Example:
+      fetnoise extract sourcepull pull.csv --s-parameters fet.s2p -o noisy.s2p
     """
     if (output.suffix.lower() == ".s2p") != bool(s_parameters):
         raise InputError("--s-parameters and an output that ends in .s2p go together")
@@ -40,7 +44,7 @@ def command(
         raise InputError(f"{path}: has {len(groups)} biases: give one table for each")
     readings = groups[0][1]
     with located(path):
-        result = extract_source_pull(readings, errors, seed)
+        result = extract_source_pull(readings, errors=errors, seed=seed)
     columns = bench.interval_columns(result.intervals)
     text = table = bench.columns_text(columns | {"spread": result.spread, "rms_db": result.rms_db})
     if s_parameters:

@@ -1,21 +1,22 @@
 """``fetnoise extract yfactor``"""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 from fetnoise_cad.cli import bench_options as bench
 from fetnoise_cad.cli.options import Seed
 from fetnoise_cad.errors import InputError, located
 from fetnoise_cad.extraction.bench import tables
+from fetnoise_cad.extraction.bench.circuits import circuits_at
 from fetnoise_cad.extraction.bench.yfactor import reduce_y_factor
 from fetnoise_cad.formats.model_file import load_model
 from fetnoise_cad.formats.tables import Column, DataTable
-from fetnoise_cad.formats.touchstone import read_touchstone
-from fetnoise_cad.network.arrays import ComplexArray
+from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.network.matrix import NOISELESS
-from fetnoise_cad.network.resample import resample_s
 
 
 def command(
@@ -28,7 +29,12 @@ def command(
         Path, typer.Option("-o", "--output", metavar="CSV", help="The noise figures to write.")
     ],
     s_parameters: Annotated[
-        Path | None, typer.Option("--s-parameters", metavar="S2P", help="The device's measured S.")
+        list[Path] | None,
+        typer.Option(
+            "--s-parameters",
+            metavar="S2P",
+            help="The device's measured S: one for each bias, in the table's order.",
+        ),
     ] = None,
     model: Annotated[
         Path | None,
@@ -46,6 +52,11 @@ def command(
 
     TABLE has the columns frequency, hot and cold. It may have gamma_mag and gamma_deg for the
     source's reflection at the probe, and id, vds, width and temperature for the device.
+
+    \b
+    Example:
+      fetnoise extract yfactor powers.csv --enr enr.csv --loss 0.8dB --receiver receiver.csv \\
+        --s-parameters fet.s2p -o nf.csv
     """
     source, errors = bench.noise_source(enr, loss, temp, cold_temp), bench.bench_errors(error)
     table = tables.read_bench_table(
@@ -62,7 +73,9 @@ def command(
         f, hot, cold = (table[name][group.rows] for name in ("frequency", "hot", "cold"))
         own = None if gamma is None else gamma[group.rows]
         with located(path):
-            result = reduce_y_factor(f, hot, cold, s, source, calibration, own, errors, seed)
+            result = reduce_y_factor(
+                f, hot, cold, s, source, calibration, gamma=own, errors=errors, seed=seed
+            )
         blocks.append(
             {
                 "frequency_ghz": f / 1e9,
@@ -74,7 +87,7 @@ def command(
             }
         )
     labelled = [bench.bias_columns(g.bias) | b for g, b in zip(groups, blocks, strict=True)]
-    inputs = (path, enr, loss, receiver, s_parameters, model)
+    inputs = (path, enr, loss, receiver, *(s_parameters or ()), model)
     bench.write_results(output, bench.columns_text(*labelled), inputs)
     first = f" at the first of {len(groups)} biases" * (len(groups) > 1)
     bench.print_columns(blocks[0], f"Noise figure{first}")
@@ -82,18 +95,19 @@ def command(
 
 
 def _device_s(
-    table: DataTable, groups: list[tables.BiasRows], measured: Path | None, model: Path | None
-) -> list[ComplexArray]:
-    f = table["frequency"]
+    table: DataTable, groups: list[tables.BiasRows], measured: list[Path] | None, model: Path | None
+) -> Sequence[Path | TwoPortData]:
     if measured and not model:
-        if len(groups) > 1:
-            raise InputError(f"{table.path}: has {len(groups)} biases, which need --model")
-        data = read_touchstone(measured).data.renormalised(50.0)
-        with located(measured):
-            return [resample_s(data, f)]
+        if len(measured) != len(groups):
+            raise InputError(
+                f"{table.path}: has {len(groups)} biases: give --s-parameters for each, or --model"
+            )
+        return measured
     if measured or not model:
         raise InputError("give the device by either --s-parameters or --model")
-    fet = load_model(model)
-    bench.require_bias_law(fet, [group.bias for group in groups])
-    forms = (bench.circuit_at(fet, g.bias).admittance(f[g.rows], NOISELESS) for g in groups)
-    return [form.to_waves(50.0).s.to_array() for form in forms]
+    circuits = circuits_at(load_model(model), [group.bias for group in groups])
+    sweeps = (np.unique(table["frequency"][group.rows]) for group in groups)
+    return [
+        TwoPortData(f, circuit.admittance(f, NOISELESS).to_waves(50.0).s.to_array())
+        for f, circuit in zip(sweeps, circuits, strict=True)
+    ]

@@ -8,8 +8,8 @@ import numpy as np
 
 from fetnoise_cad.cli import bench_options as bench
 from fetnoise_cad.cli.terminal import print_table
-from fetnoise_cad.extraction.bench.f50 import F50Fit
-from fetnoise_cad.extraction.bench.uncertainty import Intervals, four_parameters
+from fetnoise_cad.extraction.bench.f50_batch import F50Point
+from fetnoise_cad.extraction.bench.uncertainty import four_parameters
 
 MAX_PLOTS = 24
 OUTLIERS_SHOWN = 30
@@ -20,16 +20,12 @@ class Point:
     """One bias of the table."""
 
     lines: list[int]
-    results: dict[str, tuple[F50Fit, Intervals]]
+    results: dict[str, F50Point]
     """By method, the chosen one first."""
 
     @property
-    def fit(self) -> F50Fit:
-        return next(iter(self.results.values()))[0]
-
-    @property
-    def intervals(self) -> Intervals:
-        return next(iter(self.results.values()))[1]
+    def fit(self) -> F50Point:
+        return next(iter(self.results.values()))
 
     @property
     def outliers(self) -> list[dict[str, Any]]:
@@ -50,9 +46,9 @@ def summary(point: Point) -> dict[str, Any]:
         name: {
             "rms_db": fit.rms_db,
             "from_data": fit.from_data,
-            **{key: column.tolist() for key, column in bench.interval_columns(intervals).items()},
+            **{k: column.tolist() for k, column in bench.interval_columns(fit.intervals).items()},
         }
-        for name, (fit, intervals) in point.results.items()
+        for name, fit in point.results.items()
     }
     bias = bench.bias_columns(vars(point.fit.device.point))
     return {**bias, "outliers": point.outliers, "methods": methods}
@@ -60,9 +56,9 @@ def summary(point: Point) -> dict[str, Any]:
 
 def print_points(points: Sequence[Point]) -> None:
     rows = [
-        [point.fit.device.point.describe(), name, *_overview(fit, intervals)]
+        [point.fit.device.point.describe(), name, *_overview(fit)]
         for point in points
-        for name, (fit, intervals) in point.results.items()
+        for name, fit in point.results.items()
     ]
     header = ["Bias", "Method", "GHz", "Tg K", "Td K", "Re corr", "Im corr", "NFmin dB", "|Gopt|"]
     print_table([*header, "Gopt deg", "Rn ohm", "Fit dB", "Outliers"], rows, "At mid-band")
@@ -83,7 +79,7 @@ def print_points(points: Sequence[Point]) -> None:
     ]
     print_table(["Coefficient", "From data", "Set by"], shares, f"What the data determine{first}")
     if len(points) == 1:
-        bench.print_intervals(points[0].intervals)
+        bench.print_intervals(points[0].fit.intervals)
 
 
 def report_files(points: Sequence[Point]) -> dict[str, str | bytes]:
@@ -92,7 +88,7 @@ def report_files(points: Sequence[Point]) -> dict[str, str | bytes]:
     biases = [bench.bias_columns(vars(point.fit.device.point)) for point in points]
     files: dict[str, str | bytes] = {}
     for name in points[0].results:
-        blocks = (bench.interval_columns(point.results[name][1]) for point in points)
+        blocks = (bench.interval_columns(point.results[name].intervals) for point in points)
         files[f"f50_{name}.csv"] = bench.columns_text(*map(dict.__or__, biases, blocks))
     blocks = (_reading_columns(point) for point in points)
     files["f50_readings.csv"] = bench.columns_text(*map(dict.__or__, biases, blocks))
@@ -113,7 +109,8 @@ def _reading_columns(point: Point) -> dict[str, Any]:
     }
 
 
-def _overview(fit: F50Fit, intervals: Intervals) -> list[str]:
+def _overview(fit: F50Point) -> list[str]:
+    intervals = fit.intervals
     k = len(intervals.best.f) // 2
     f = intervals.best.f[k : k + 1]
     tg, td, correlation = (value[0] for value in fit.temperatures(f))

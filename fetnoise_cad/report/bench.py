@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from fetnoise_cad.extraction.bench.f50 import F50Fit
+from fetnoise_cad.extraction.bench.f50_batch import F50Point
 from fetnoise_cad.extraction.bench.readings import NoiseFigures
 from fetnoise_cad.extraction.bench.receiver import Receiver
 from fetnoise_cad.extraction.bench.tuner import by_frequency
@@ -18,9 +18,9 @@ _LABELS = ("NFmin (dB)", "|Γopt|", "Angle of Γopt (°)", "Rn (Ω)")
 _GHZ = "Frequency (GHz)"
 
 
-def f50_plot(results: Mapping[str, tuple[F50Fit, Intervals]]) -> bytes:
+def f50_plot(results: Mapping[str, F50Point]) -> bytes:
     """The readings, Td and the noise parameters by each method. The first has its intervals."""
-    first, intervals = next(iter(results.values()))
+    first = next(iter(results.values()))
     title = f"{first.device.name}: {first.device.point.describe()}"
     figure, (nf, td, *others) = new_figure(2, 3, title)
     readings, out = first.readings, first.outliers
@@ -29,10 +29,10 @@ def f50_plot(results: Mapping[str, tuple[F50Fit, Intervals]]) -> bytes:
     if out.any():
         nf.plot(ghz[out], readings.nf_db[out], "kx", label="outliers")
     td.plot(ghz[~out], first.pointwise_td[~out], ".", color="0.45", label="each reading alone")
-    for colour, (name, (fit, own)) in zip(COLOURS, results.items(), strict=False):
+    for colour, (name, fit) in zip(COLOURS, results.items(), strict=False):
         nf.plot(ghz[order], (readings.nf_db - fit.residual_db)[order], color=colour, label=name)
         td.plot(ghz[order], fit.temperatures(readings.f[order])[1], color=colour)
-        _parameters(others, own.best, colour, intervals if fit is first else None)
+        _parameters(others, fit.intervals.best, colour, fit.intervals if fit is first else None)
     for ax, label in ((nf, "Noise figure (dB)"), (td, "Td (K)")):
         ax.set(xlabel=_GHZ, ylabel=label)
         ax.legend()

@@ -5,18 +5,21 @@ is a diode on a resistive channel, which shows the series elements. The paper re
 measurement and neglects the other. Here its values start a fit to all of them at once.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fetnoise_cad.devices.device import Device, OperatingPoint
+from fetnoise_cad.devices.model import FetModel
 from fetnoise_cad.devices.parameters import PARAMETERS, Values
 from fetnoise_cad.devices.shells import embed
-from fetnoise_cad.errors import InputError, warn
+from fetnoise_cad.errors import InputError, located, warn
+from fetnoise_cad.extraction.bench.arguments import ROOM, SParameters, label, s_data
 from fetnoise_cad.extraction.bench.measured import intrinsic_admittance
 from fetnoise_cad.extraction.fit.estimates import intrinsic_values
-from fetnoise_cad.network.arrays import BOLTZMANN, ELEMENTARY_CHARGE, RealArray, Value
+from fetnoise_cad.formats.text import file_stem
+from fetnoise_cad.network.arrays import BOLTZMANN, ELEMENTARY_CHARGE, ComplexArray, RealArray, Value
 from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.network.forms import Admittance
 from fetnoise_cad.network.matrix import NOISELESS, Matrix
@@ -30,28 +33,76 @@ _SIZES = {"r": 1.0, "l": 1e-11, "c": 1e-14, "i": 1.0}
 
 @dataclass(frozen=True, eq=False)
 class ColdFet:
+    model: FetModel
+    """The circuit at each working bias, without noise."""
     parasitics: dict[str, float]
     ideality: float
-    s_error: float
+    cold_error: float
     """The rms misfit of the cold S-parameters."""
+    hot_errors: tuple[float, ...]
+    intrinsic_y: tuple[tuple[RealArray, ComplexArray], ...]
+    """At each working bias, the frequencies and the admittance matrices inside the parasitics."""
 
 
-def extract_parasitics(
+def extract_cold_fet(
+    working: Mapping[float, SParameters] | SParameters,
+    pinched: SParameters,
+    forward: Mapping[float, SParameters],
+    *,
+    channel: float | None = None,
+    ideality: float | None = None,
+    temperature: float = ROOM,
+    width: float | None = None,
+    name: str = "fet",
+) -> ColdFet:
+    """The parasitics, and the intrinsic FET inside them.
+
+    ``working`` is S at one bias, or S by drain current in amperes, and ``forward`` is S by gate
+    current. S cannot part the open ``channel``'s resistance in ohms from rs and rd, nor the
+    pinched cds from cpd. Two gate currents or more give the diode's ``ideality``.
+    """
+    biases: Mapping[float | None, SParameters] = (
+        dict(working) if isinstance(working, Mapping) else {None: working}
+    )
+    if not biases or not forward:
+        raise InputError("needs S-parameters at a working bias, and with the gate conducting")
+    numbers = (*biases, *forward, ideality, temperature, width, channel or None)
+    if not all(0 < number < np.inf for number in numbers if number is not None):
+        raise InputError("currents, ideality, temperature, width and channel must be above zero")
+    cold, conducting = s_data(pinched), [(current, s_data(s)) for current, s in forward.items()]
+    with located(
+        ", ".join(dict.fromkeys(label(s, "cold S") for s in (pinched, *forward.values())))
+    ):
+        values, cold_error = _fit_cold(cold, conducting, temperature, channel or 0.0, ideality)
+    if channel is None:
+        warn("the open channel's resistance is not given, so rs and rd each include half of it")
+    parasitics, point = {key: values[key] for key in PARASITICS}, OperatingPoint(temperature, width)
+    results, matrices = [], []
+    for current, source in biases.items():
+        data = s_data(source)
+        with located(label(source, replace(point, id=current).describe())):
+            data = _above_dc(data)
+            results.append(_hot_device(data, parasitics, replace(point, id=current)))
+        y = intrinsic_admittance(data.f, data.s, data.z0, parasitics)
+        matrices.append((data.f, y.to_array()))
+    devices, hot_errors = zip(*results, strict=True)
+    note = "Parasitics from cold-FET data, intrinsic elements by de-embedding"
+    model = FetModel.from_devices(file_stem(name), devices, description=note)
+    return ColdFet(model, parasitics, values["ideality"], cold_error, hot_errors, tuple(matrices))
+
+
+def _fit_cold(
     pinched: TwoPortData,
     forward: Sequence[tuple[float, TwoPortData]],
     temperature: float,
-    channel_resistance: float = 0.0,
-    ideality: float | None = None,
-) -> ColdFet:
-    """``forward`` pairs each gate current in amperes with its data.
-
-    S cannot separate the open channel's resistance from rs and rd, nor the pinched cds from cpd.
-    Two gate currents or more give the diode's ``ideality``.
-    """
+    channel_resistance: float,
+    ideality: float | None,
+) -> tuple[dict[str, float], float]:
+    """The cold circuit's values, and its rms misfit."""
     from scipy.optimize import least_squares
 
     known = {"channel": channel_resistance, "thermal": BOLTZMANN * temperature / ELEMENTARY_CHARGE}
-    if ideality is None and len({current for current, _ in forward}) < 2:
+    if ideality is None and len(forward) < 2:
         ideality = TYPICAL_IDEALITY
         warn(
             f"one gate current cannot part rg from the diode, whose ideality is taken as {ideality}"
@@ -78,14 +129,13 @@ def extract_parasitics(
         warn(f"the cold circuit misses the cold S-parameters by {s_error:.2f} rms: is this a die?")
     if at_zero := [key for key in PARASITICS if values[key] < 1e-6 * _SIZES[key[0]]]:
         warn(f"the cold data leave no room for {', '.join(at_zero)}, held at zero")
-    return ColdFet({key: values[key] for key in PARASITICS}, values["ideality"], s_error)
+    return values, s_error
 
 
-def hot_device(
+def _hot_device(
     data: TwoPortData, parasitics: Values, point: OperatingPoint
 ) -> tuple[Device, float]:
     """The circuit at a working bias, without noise, and the rms misfit of its S-parameters."""
-    data = _above_dc(data)
     if not np.abs(data.s[:, 1, 0]).mean() > 1.5 * np.abs(data.s[:, 0, 1]).mean():
         raise InputError("S21 is not above S12: the FET is not biased on, or the ports are swapped")
     elements = {key: float(value) for key, value in intrinsic_values(data, parasitics).items()}
@@ -103,7 +153,10 @@ def hot_device(
     band = (float(data.f[0]), float(data.f[-1]))
     device = Device({**elements, **parasitics}, None, point, valid_band=band)
     s = device.admittance(data.f, NOISELESS).to_waves(data.z0).s.to_array()
-    return device, float(np.sqrt(np.mean(np.abs(s - data.s) ** 2)))
+    s_error = float(np.sqrt(np.mean(np.abs(s - data.s) ** 2)))
+    if s_error > 2 * POOR_FIT:
+        warn(f"at {point.describe()} the circuit misses the S-parameters by {s_error:.2f} rms")
+    return device, s_error
 
 
 def _above_dc(data: TwoPortData) -> TwoPortData:

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fetnoise_cad.devices.device import Device
-from fetnoise_cad.devices.parameters import parameter
-from fetnoise_cad.errors import InputError, warn
+from fetnoise_cad.devices.noise_theories import EXCESS_KEYS, low_frequency_noise
+from fetnoise_cad.devices.parameters import base_name, parameter
+from fetnoise_cad.errors import InputError
 from fetnoise_cad.extraction.bench.readings import NoiseFigures
 from fetnoise_cad.extraction.bench.robust import Prediction
-from fetnoise_cad.extraction.bench.sources import MAX_ORDER, METHODS, USUAL_RGS, Sources
+from fetnoise_cad.extraction.bench.sources import METHODS, USUAL_RGS, Sources
 from fetnoise_cad.extraction.bench.stages import fit_in_stages, togetherness
 from fetnoise_cad.network.arrays import FOUR_K, ComplexArray, RealArray, Value
 from fetnoise_cad.network.matrix import Correlation
@@ -36,7 +37,8 @@ class Design:
         response = circuit.noise_response(f)
         parts = (response.parasitic.noise, *response.per_unit)
         parasitic, *per_unit = (noise_temperature(part, z_source) for part in parts)
-        return Design(parasitic, tuple(per_unit))
+        known = per_unit[1] * low_frequency_noise(circuit.values, f)
+        return Design(parasitic + known, tuple(per_unit))
 
     def temperature(self, hybrid: Correlation) -> Value:
         c11, c22, real, imaginary = self.per_unit
@@ -76,7 +78,8 @@ class F50Fit:
 
     def temperatures(self, f: RealArray) -> tuple[RealArray, RealArray, ComplexArray]:
         """The matrix as Tg, Td and the correlation coefficient. Tg is infinite if rgs is zero."""
-        c, values = self.device.hybrid(f), self.device.values
+        values = self.device.values
+        c = self.sources.correlation(self.x, values, f)
         c11, c22 = c.c11 + 0 * f, c.c22 + 0 * f
         with np.errstate(divide="ignore", invalid="ignore"):
             tg, correlation = c11 / (FOUR_K * values["rgs"]), (c.c12 + 0j) / np.sqrt(c11 * c22)
@@ -111,33 +114,14 @@ class F50Fit:
             yield "the drain temperature is far below ambient: check the ambient and the losses"
 
 
-def extract_f50(
-    readings: NoiseFigures,
-    circuit: Device,
-    method: str = "hybrid",
-    order: int = 1,
-    gate_current: float = 0.0,
-) -> F50Fit:
-    """Fit the noise sources of a lumped, sliced or measured ``circuit``, whose own are ignored.
-
-    ``method`` is "hybrid" (a polynomial of ``order``), "tasker", "td-linear" or "dambrine".
-    ``gate_current`` is a measured leakage in amperes, whose shot noise is taken as known.
-    """
-    fit = fit_sources(readings, circuit, method, order, gate_current)
-    for doubt in fit.doubts:
-        warn(doubt)
-    return fit
-
-
 def fit_sources(
-    readings: NoiseFigures, circuit: Device, method: str, order: int, gate_current: float
+    readings: NoiseFigures, circuit: Device, method: str = "hybrid", order: int = 1
 ) -> F50Fit:
-    """:func:`extract_f50`, with its warnings left in ``doubts``."""
-    if method not in METHODS:
-        raise InputError(f"unknown method {method!r}: expected one of {', '.join(METHODS)}")
-    if not 0 <= order <= MAX_ORDER:
-        raise InputError(f"the order must be from 0 to {MAX_ORDER}, not {order}")
-    circuit, f = _silent(circuit, gate_current), readings.f
+    """Fit e and i of a lumped, sliced or measured ``circuit``. Warnings are left in ``doubts``.
+
+    The circuit's own e and i are ignored. Its leakage, 1/f and trap noise are taken as known.
+    """
+    circuit, f = _silent(circuit), readings.f
     band, ambient = (float(f.min()), float(f.max())), circuit.point.temperature
     if band[1] < band[0] * 1.01:
         method, order = "tasker" if method == "td-linear" else method, 0
@@ -163,11 +147,12 @@ def fit_sources(
     )
 
 
-def _silent(circuit: Device, gate_current: float) -> Device:
-    values = {k: v for k, v in circuit.values.items() if parameter(k).section != "noise"}
-    if any(np.ndim(value) for value in values.values()):
-        raise InputError("F50 extraction takes one operating point at a time")
-    values |= {"igs": gate_current} if gate_current else {}
+def _silent(circuit: Device) -> Device:
+    values = {
+        key: value
+        for key, value in circuit.values.items()
+        if parameter(key).section != "noise" or base_name(key) in EXCESS_KEYS
+    }
     return replace(circuit, values=values, theory=None, noise_band=None, assumptions=())
 
 

@@ -3,11 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fetnoise_cad.errors import InputError
-from fetnoise_cad.extraction.bench import tuner
-from fetnoise_cad.extraction.bench.noise_source import Curve
-from fetnoise_cad.network.arrays import BOLTZMANN, ComplexArray, RealArray, abs2, db10
+from fetnoise_cad.extraction.bench import arguments, tuner
+from fetnoise_cad.extraction.bench.noise_source import Curve, NoiseSource
+from fetnoise_cad.network.arrays import (
+    BOLTZMANN,
+    ComplexArray,
+    RealArray,
+    abs2,
+    as_frequencies,
+    db10,
+)
 from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.network.noise_parameters import NoiseParameters
 from fetnoise_cad.network.resample import resample_noise, resample_s
@@ -16,6 +24,8 @@ from fetnoise_cad.units import format_quantity
 LEAST_HEAT = 1.1
 """The hottest source must be this many times as hot as the coldest."""
 POOR_FIT_DB = 0.2
+LARGEST_STANDARD = 1.02
+"""A measured short may reach 1, or just over."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,22 +47,46 @@ class Receiver:
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
-    receiver: Receiver
+class Calibration(Receiver):
     spread: RealArray
     rms_db: RealArray
     """The misfit of the powers at each frequency."""
 
 
 def calibrate_receiver(
+    f: ArrayLike,
+    power: ArrayLike,
+    gamma: ArrayLike,
+    state: ArrayLike,
+    source: NoiseSource,
+    *,
+    reflection: ArrayLike = 0.0,
+) -> Calibration:
+    """A receiver's gain and four noise parameters at each frequency.
+
+    Each reading has a frequency in Hz, a power in watts, the source's reflection and a state:
+    "hot" or "cold" for the noise ``source``, or any other name for a passive standard at its
+    ambient temperature. ``reflection`` is that of the receiver's input.
+    """
+    f = as_frequencies(f)
+    watts = arguments.powers("power", power, f)
+    sources = arguments.reflections("gamma", gamma, f, LARGEST_STANDARD)
+    states = np.char.lower(arguments.column("state", state, f, str))
+    temperature = np.full(len(f), float(source.ambient))
+    for which, words in enumerate((("hot", "on"), ("cold", "off"))):
+        if (rows := np.isin(states, words)).any():
+            temperature[rows] = source.temperatures(f[rows], sources[rows])[which]
+    own = arguments.reflections("reflection", reflection, f)
+    return _calibrate(f, watts, sources, temperature, own)
+
+
+def _calibrate(
     f: RealArray,
     power: RealArray,
     gamma: ComplexArray,
     temperature: RealArray,
     reflection: ComplexArray,
 ) -> Calibration:
-    """From one row for each reading: its frequency, power in watts, source reflection and source
-    temperature in kelvin, and the receiver's own reflection. Shorts and opens may be sources."""
     frequencies, groups = tuner.by_frequency(f)
     spreads = tuner.check_spread(frequencies, [gamma[rows] for rows in groups])
     seen = power * abs2(1 - gamma * reflection)
@@ -63,7 +97,7 @@ def calibrate_receiver(
         if len(rows) < 5 or temperature[rows].max() < LEAST_HEAT * temperature[rows].min():
             raise InputError(
                 f"{where} the gain cannot be told from the noise: that takes five readings or "
-                "more, among them a hot source and a cold one"
+                "more, among them one in the state hot and one that is not"
             )
         level = seen[rows].mean()
         weighted = columns[rows] * (level / seen[rows])[:, None]
@@ -77,9 +111,10 @@ def calibrate_receiver(
     poor = f"the powers miss the fit by over {POOR_FIT_DB} dB rms: check the reflections"
     tuner.warn_at(frequencies, ~(np.array(rms_db) < POOR_FIT_DB), poor)
     noise, gain = np.split(np.array(solutions), [4], axis=1)
-    receiver = Receiver(
+    return Calibration(
         NoiseParameters.from_correlation(frequencies, tuner.correlation_from(noise / gain)),
         db10(gain[:, 0] / BOLTZMANN),
         np.array([reflection[rows].mean() for rows in groups]),
+        spreads,
+        np.array(rms_db),
     )
-    return Calibration(receiver, spreads, np.array(rms_db))

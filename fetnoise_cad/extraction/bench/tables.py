@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from fetnoise_cad.errors import InputError, located, warn
 from fetnoise_cad.extraction.bench.noise_source import Curve
 from fetnoise_cad.extraction.bench.readings import NF_RANGE_DB, NoiseFigures
-from fetnoise_cad.extraction.bench.receiver import Receiver
+from fetnoise_cad.extraction.bench.receiver import LARGEST_STANDARD, Receiver
 from fetnoise_cad.formats.tables import Column, DataTable, read_table
 from fetnoise_cad.limits import FREQUENCY_RANGE
 from fetnoise_cad.network.arrays import ComplexArray, Value
@@ -69,7 +68,7 @@ def refuse_rows(table: DataTable, where: Value, problem: str) -> None:
 def reflection(
     table: DataTable, columns: tuple[Column, ...], lossless: bool = False
 ) -> ComplexArray | None:
-    """None if the table has none. With ``lossless``, a measured short may reach 1, or just over."""
+    """None if the table has none. With ``lossless``, it may be a short or an open."""
     names = [column.name for column in columns]
     present = [name for name in names if name in table]
     if not present:
@@ -83,14 +82,14 @@ def reflection(
             "{}: a reflection needs the columns {} and {}, or {} and {}".format(table.path, *names)
             + f", but there is {' and '.join(present)}"
         )
-    too_large = np.abs(gamma) > (1.02 if lossless else 1 - 1e-9)
+    too_large = np.abs(gamma) > (LARGEST_STANDARD if lossless else 1 - 1e-9)
     refuse_rows(table, too_large, "a reflection's magnitude must be below 1")
     return np.asarray(gamma)
 
 
 @dataclass(frozen=True, eq=False)
 class BiasRows:
-    bias: dict[str, Any]
+    bias: dict[str, float]
     """The keywords of ``FetModel.at`` that the table states."""
     rows: Value
 
@@ -113,19 +112,21 @@ def by_bias(table: DataTable) -> list[BiasRows]:
     return [BiasRows({n: float(np.median(table[n][rows])) for n in names}, rows) for rows in groups]
 
 
-def read_noise_figures(path: Path) -> tuple[DataTable, list[tuple[BiasRows, NoiseFigures]]]:
+def read_noise_figures(path: Path) -> tuple[DataTable, list[tuple[Value, NoiseFigures]]]:
+    """The table, and the rows and the readings of each operating point."""
     table = read_bench_table(path, NOISE_FIGURE, NF_ERROR, *SOURCE, *BIAS)
     f, nf_db, error_db = table["frequency"], table["nf"], table.get("nf_error")
     low, high = NF_RANGE_DB
     refuse_rows(table, (nf_db < low) | (nf_db > high), f"nf must be from {low:g} to {high:g} dB")
     gamma, groups = reflection(table, SOURCE), by_bias(table)
 
-    def readings(rows: Value) -> NoiseFigures:
+    def readings(rows: Value, bias: dict[str, float]) -> NoiseFigures:
         errors = None if error_db is None else error_db[rows]
-        return NoiseFigures.of(f[rows], nf_db[rows], 0 if gamma is None else gamma[rows], errors)
+        source = 0 if gamma is None else gamma[rows]
+        return NoiseFigures(f[rows], nf_db[rows], source, errors, **bias)
 
     with located(path):
-        return table, [(group, readings(group.rows)) for group in groups]
+        return table, [(group.rows, readings(group.rows, group.bias)) for group in groups]
 
 
 def read_curve(path: Path, column: Column, what: str) -> Curve:

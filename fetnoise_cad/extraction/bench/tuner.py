@@ -112,7 +112,7 @@ class SourcePull:
 
 
 def extract_source_pull(
-    readings: NoiseFigures, errors: BenchErrors | None = None, seed: int = 0, draws: int = DRAWS
+    readings: NoiseFigures, *, errors: BenchErrors | None = None, seed: int = 0, draws: int = DRAWS
 ) -> SourcePull:
     """Noise parameters with 95 % intervals, from four or more reflections at each frequency."""
     errors, rng = errors or BenchErrors(), np.random.default_rng(seed)

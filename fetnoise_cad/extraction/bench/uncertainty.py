@@ -6,15 +6,17 @@ import numpy as np
 
 from fetnoise_cad.devices.device import Device
 from fetnoise_cad.devices.parameters import parameter
+from fetnoise_cad.errors import InputError
 from fetnoise_cad.network.arrays import ComplexArray, RealArray, Value
 from fetnoise_cad.network.noise_parameters import NoiseParameters
 
 DRAWS = 400
 CONFIDENCE = 0.95
+LARGEST_ERRORS = {"power_db": 3, "enr_db": 3, "reflection": 0.3, "circuit": 1, "resistance": 2}
 _SERIES_RESISTANCES = ("rg", "rgs", "rs", "rd", "rgd", "r_gate", "r_drain", "r_source", "gate_r")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class BenchErrors:
     """One standard deviation of each error."""
 
@@ -28,6 +30,11 @@ class BenchErrors:
     """Of each element of the circuit, as a fraction."""
     resistance: float = 0.15
     """In its place for the series resistances, which S-parameters barely tell apart."""
+
+    def __post_init__(self) -> None:
+        for name, largest in LARGEST_ERRORS.items():
+            if not 0 <= getattr(self, name) <= largest:
+                raise InputError(f"the error {name} must be from 0 to {largest:g}")
 
     def reflections(self, gamma: Value, shape: tuple[int, ...], rng: np.random.Generator) -> Value:
         """Draws of a measured reflection, which stay passive if it is."""

@@ -3,30 +3,34 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fetnoise_cad.errors import InputError
+from fetnoise_cad.errors import InputError, located
+from fetnoise_cad.extraction.bench import arguments
 from fetnoise_cad.extraction.bench.noise_source import NoiseSource
-from fetnoise_cad.extraction.bench.readings import NF_RANGE_DB, NoiseFigures
+from fetnoise_cad.extraction.bench.readings import MAX_READINGS, NF_RANGE_DB, NoiseFigures
 from fetnoise_cad.extraction.bench.receiver import Receiver
 from fetnoise_cad.extraction.bench.tuner import warn_at
 from fetnoise_cad.extraction.bench.uncertainty import DRAWS, BenchErrors
 from fetnoise_cad.network.arrays import (
     BOLTZMANN,
     T0,
-    ComplexArray,
     RealArray,
     Value,
     abs2,
+    as_frequencies,
     db10,
     impedance,
 )
 from fetnoise_cad.network.forms import Waves
 from fetnoise_cad.network.matrix import NOISELESS, Correlation, Matrix
 from fetnoise_cad.network.noise_parameters import figure_db, noise_temperature
+from fetnoise_cad.network.resample import resample_s
 from fetnoise_cad.units import format_quantity
 
 GAIN_TOLERANCE_DB = 1.0
 _LEAST_ERROR_DB = 1e-6
+_VALUES_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,22 +44,44 @@ class YFactor:
 
 
 def reduce_y_factor(
-    f: RealArray,
-    hot: RealArray,
-    cold: RealArray,
-    s: ComplexArray,
+    f: ArrayLike,
+    hot: ArrayLike,
+    cold: ArrayLike,
+    s_parameters: arguments.SParameters,
     source: NoiseSource,
     receiver: Receiver,
-    gamma: ComplexArray | None = None,
+    *,
+    gamma: ArrayLike | None = None,
     errors: BenchErrors | None = None,
     seed: int = 0,
 ) -> YFactor:
-    """From powers in watts, the device's ``s`` at 50 Ω and the source's reflection at the probe.
+    """A device's own noise figure, from powers in watts at frequencies in Hz.
 
-    As in the paper, that reflection is taken to be the same hot and cold.
+    ``gamma`` is the source's reflection at the probe, by default that of the input path alone.
+    As in the paper, it is taken to be the same hot and cold.
     """
-    errors, rng = errors or BenchErrors(), np.random.default_rng(seed)
-    gamma = source.own_reflection(f) if gamma is None else gamma
+    errors, rng, f = errors or BenchErrors(), np.random.default_rng(seed), as_frequencies(f)
+    if len(f) > MAX_READINGS:
+        raise InputError(f"{len(f):,} readings are above the limit of {MAX_READINGS:,}")
+    hot, cold = arguments.powers("hot", hot, f), arguments.powers("cold", cold, f)
+    gamma = arguments.reflections("gamma", source.own_reflection(f) if gamma is None else gamma, f)
+    data = arguments.s_data(s_parameters)
+    with located(arguments.label(s_parameters, "the device")):
+        s = resample_s(data, f)
+    return _reduce(f, hot, cold, s, source, receiver, np.asarray(gamma), errors, rng)
+
+
+def _reduce(
+    f: RealArray,
+    hot: RealArray,
+    cold: RealArray,
+    s: Value,
+    source: NoiseSource,
+    receiver: Receiver,
+    gamma: Value,
+    errors: BenchErrors,
+    rng: np.random.Generator,
+) -> YFactor:
     for k in np.flatnonzero(hot <= cold)[:1]:
         raise InputError(f"at {format_quantity(f[k], 'Hz')} the hot power is not above the cold")
     t_hot, t_cold = source.temperatures(f, gamma)
@@ -73,7 +99,7 @@ def reduce_y_factor(
         )
     warn_at(f, own < 0, "the noise figure is below 0 dB: check the ENR and the loss")
 
-    shape = (DRAWS, len(f))
+    shape = (min(DRAWS, _VALUES_AT_ONCE // len(f)), len(f))
     y = hot / cold * 10 ** (errors.power_db * np.sqrt(2) * rng.normal(size=shape) / 10)
     drawn = Matrix.from_array(errors.reflections(s, (*shape, 2, 2), rng))
     samples = system(y) - _second_stage(drawn, following, errors.reflections(gamma, shape, rng))
@@ -89,7 +115,7 @@ def reduce_y_factor(
         f"the powers show a gain up to {np.abs(gain_error_db).max():.1f} dB from that of the "
         "S-parameters: check the loss, the bias and the receiver's calibration",
     )
-    readings = NoiseFigures.of(f, figure_db(own), gamma, error_db)
+    readings = NoiseFigures(f, figure_db(own), gamma, error_db)
     return YFactor(readings, figure_db(system(hot / cold)), gain_error_db)
 
 

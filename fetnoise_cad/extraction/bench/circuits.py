@@ -1,0 +1,52 @@
+"""The circuit under each operating point's readings, from a model or from S alone."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fetnoise_cad.devices.device import Device, OperatingPoint
+from fetnoise_cad.devices.model import FetModel
+from fetnoise_cad.errors import InputError, located
+from fetnoise_cad.extraction.bench.arguments import ROOM, SParameters, label, s_data
+from fetnoise_cad.extraction.bench.readings import NoiseFigures
+
+CIRCUIT_DRAWS = 80
+S_BAND_TOP = 18e9
+"""S is fitted at least this far up, where the resistances begin to show."""
+
+
+def circuits_at(model: FetModel, biases: Sequence[Mapping[str, Any]]) -> list[Device]:
+    """A model of one point may leave its bias unstated, and then the readings only label it."""
+    where = model.path or model.name
+    unstated = {key for bias in biases for key in bias if getattr(model.reference, key) is None}
+    for key in sorted(unstated):
+        values = [bias.get(key, 0.0) for bias in biases]
+        if np.ptp(values) > 0.01 * max(values):
+            raise InputError(
+                f"{where}: states no reference.{key}, so it cannot follow the readings' {key}"
+            )
+    circuits = []
+    for bias in biases:
+        labels = {key: biases[0][key] for key in unstated if len(model.points) == 1}
+        with located(where):
+            device = model.circuit_at(**{k: v for k, v in bias.items() if k not in labels})
+        circuits.append(replace(device, point=replace(device.point, **labels)))
+    return circuits
+
+
+def circuits_from_s(
+    source: SParameters, readings: NoiseFigures, seed: int
+) -> tuple[Device, Device]:
+    """The circuit that fits S, and a batch of others that fit it about as well.
+
+    S barely says where the input's loss lies, and NFmin depends on it, so intervals need the batch.
+    """
+    from fetnoise_cad.extraction.fit import FitOptions, fit_circuit
+
+    bias: dict[str, Any] = {"temperature": ROOM, **readings.bias}
+    options = FitOptions(band=(0.0, max(float(readings.f.max()), S_BAND_TOP)))
+    name = label(source, "the S-parameters")
+    fit = fit_circuit(s_data(source), OperatingPoint(**bias), options, name)
+    return fit.device, fit.samples(CIRCUIT_DRAWS, seed)

@@ -1,0 +1,159 @@
+"""F50 extraction from readings to a model, with a job for each operating point."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+
+from fetnoise_cad.devices.device import Device
+from fetnoise_cad.devices.model import FetModel
+from fetnoise_cad.errors import InputError, located, warn
+from fetnoise_cad.extraction.bench.arguments import SParameters, label, s_data
+from fetnoise_cad.extraction.bench.biases import LAWS, scalable_model
+from fetnoise_cad.extraction.bench.circuits import circuits_at, circuits_from_s
+from fetnoise_cad.extraction.bench.f50 import F50Fit, fit_sources
+from fetnoise_cad.extraction.bench.f50_intervals import f50_intervals
+from fetnoise_cad.extraction.bench.measured import MeasuredDevice
+from fetnoise_cad.extraction.bench.readings import NoiseFigures
+from fetnoise_cad.extraction.bench.sources import MAX_ORDER, METHODS
+from fetnoise_cad.extraction.bench.uncertainty import BenchErrors, Intervals
+from fetnoise_cad.formats.toml_table import suggestion
+from fetnoise_cad.network.resample import resample_s
+from fetnoise_cad.parallel import run_jobs
+
+
+@dataclass(frozen=True, eq=False)
+class F50Point(F50Fit):
+    intervals: Intervals
+
+
+@dataclass(frozen=True, eq=False)
+class F50Result:
+    model: FetModel
+    points: tuple[F50Point, ...]
+    """In the order of the readings."""
+
+
+def extract_f50(
+    readings: NoiseFigures | Sequence[NoiseFigures],
+    circuit: FetModel | SParameters,
+    *,
+    method: str = "hybrid",
+    order: int = 1,
+    law: str = "regression",
+    s_parameters: SParameters | Sequence[SParameters] = (),
+    gate_current: float | None = None,
+    errors: BenchErrors | None = None,
+    seed: int = 0,
+    executor: Executor | None = None,
+    workers: int | None = None,
+) -> F50Result:
+    """A noise model from one noise figure at each frequency (Lázaro 1999 and 2004).
+
+    ``circuit`` is a lumped or sliced model, or S-parameters to fit one to. With ``s_parameters``,
+    one set for each operating point, only its parasitics are used. ``method`` is "hybrid" (with
+    polynomials of ``order``), "tasker", "td-linear" or "dambrine", and ``law`` is "regression" or
+    "table". ``gate_current`` is a measured leakage in amperes. The operating points run on
+    ``workers`` processes, all cores by default, or on ``executor``.
+    """
+    settings = F50Settings(method, order, law, gate_current, errors or BenchErrors(), seed)
+    readings = [readings] if isinstance(readings, NoiseFigures) else readings
+    measured = s_parameters if isinstance(s_parameters, list | tuple) else [s_parameters]
+    jobs = f50_jobs(readings, circuit, measured, settings)
+    points = tuple(run_f50(jobs, executor, workers))
+    return F50Result(f50_model(points, circuit, law), points)
+
+
+@dataclass(frozen=True)
+class F50Settings:
+    method: str
+    order: int
+    law: str
+    gate_current: float | None
+    errors: BenchErrors
+    seed: int
+
+    def __post_init__(self) -> None:
+        for what, word, known in (("method", self.method, METHODS), ("law", self.law, LAWS)):
+            if word not in known:
+                raise InputError(f"unknown {what} {word!r}; {suggestion(word, known)}")
+        if self.order not in range(MAX_ORDER + 1):
+            raise InputError(f"the order must be from 0 to {MAX_ORDER}, not {self.order}")
+        if not 0 <= (self.gate_current or 0) < 1:
+            raise InputError("the gate leakage must be from 0 to 1 A")
+
+
+@dataclass(frozen=True, eq=False)
+class F50Job:
+    readings: NoiseFigures
+    circuit: Device
+    likely: Device | None
+    """Other circuits that fit S as well."""
+    settings: F50Settings
+
+    def by(self, method: str) -> "F50Job":
+        return replace(self, settings=replace(self.settings, method=method))
+
+
+def f50_jobs(
+    readings: Sequence[NoiseFigures],
+    circuit: FetModel | SParameters,
+    measured: Sequence[SParameters],
+    settings: F50Settings,
+) -> list[F50Job]:
+    if not readings:
+        raise InputError("there are no readings")
+    if measured and len(measured) != len(readings):
+        raise InputError(
+            f"each of {len(readings)} operating points needs its own S-parameters, and there are "
+            f"{len(measured)}"
+        )
+    likely = None
+    if isinstance(circuit, FetModel):
+        devices = circuits_at(circuit, [each.bias for each in readings])
+    elif len(readings) > 1:
+        raise InputError(
+            f"{label(circuit, 'S')}: is one bias of {len(readings)}: make a model with fetnoise fit"
+        )
+    else:
+        device, likely = circuits_from_s(circuit, readings[0], settings.seed)
+        devices = [device]
+    places = [device.point.describe() for device in devices]
+    if len(set(places)) < len(places):
+        raise InputError("two sets of readings have the same operating point: join them")
+    if settings.gate_current is not None:
+        devices = [device.with_values({"igs": settings.gate_current}) for device in devices]
+    for k, source in enumerate(measured):
+        data = s_data(source)
+        with located(label(source, places[k])):
+            resample_s(data, readings[k].f)
+            devices[k] = MeasuredDevice.of(devices[k], data)
+    return [F50Job(*pair, likely, settings) for pair in zip(readings, devices, strict=True)]
+
+
+def run_f50(
+    jobs: Sequence[F50Job], executor: Executor | None = None, workers: int | None = None
+) -> Iterator[F50Point]:
+    return run_jobs(_run, jobs, executor, workers)
+
+
+def _run(job: F50Job) -> F50Point:
+    """Warns of nothing itself, since a worker's warnings would be lost."""
+    settings = job.settings
+    with located(job.circuit.point.describe()):
+        fit = fit_sources(job.readings, job.circuit, settings.method, settings.order)
+    intervals = f50_intervals(fit, settings.errors, settings.seed, circuits=job.likely)
+    return F50Point(**vars(fit), intervals=intervals)
+
+
+def f50_model(points: Sequence[F50Fit], circuit: FetModel | SParameters, law: str) -> FetModel:
+    """The model of these fits, after a warning for each of their doubts."""
+    for point in points:
+        for doubt in point.doubts:
+            warn(f"{point.device.point.describe()}: " * (len(points) > 1) + doubt)
+    model = scalable_model(points, law)
+    if not isinstance(circuit, FetModel):
+        return model
+    if len(circuit.points) > len(points) == 1:
+        kept = points[0].device.point.describe()
+        warn(f"of the {len(circuit.points)} points of {circuit.name}, only one is kept: {kept}")
+    return replace(model, valid_width=circuit.valid_width)
