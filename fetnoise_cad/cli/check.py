@@ -31,6 +31,10 @@ def command(
 
     Exit status: 0 if there are warnings at most, 1 for an error in the data, and 2 for a file that
     cannot be read.
+
+    \b
+    Example:
+      fetnoise check vendor.s2p more/*.s2p
     """
     with progress("Checking", len(files)) as advance:
         reports = []

@@ -11,7 +11,7 @@ import typer
 from fetnoise_cad import __version__
 from fetnoise_cad.cli.options import ReferenceImpedance, quantity
 from fetnoise_cad.errors import InputError, located, warn
-from fetnoise_cad.extraction.checks import check_data
+from fetnoise_cad.extraction.checks import has_errors
 from fetnoise_cad.formats.outputs import OutputFolder
 from fetnoise_cad.formats.text import file_stem
 from fetnoise_cad.formats.touchstone import TouchstoneFile, read_networks
@@ -36,20 +36,23 @@ def command(
 
     Both frequency grids are kept, and no value is corrected. An MDIF with several bias points
     gives a file for each, named OUT and then its variables.
+
+    \b
+    Example:
+      fetnoise convert vendor.txt -o out/clean.s2p
     """
     reference = quantity("--z0", z0, "ohm")
     if (version := _VERSIONS.get(output.suffix.lower())) is None:
         raise InputError(f"{output}: the output's name must end in .s2p or .ts")
     networks = read_networks(file)
     names = _names(output, networks) if len(networks) > 1 else [output.name]
-    errors = 0
+    errors = False
     with OutputFolder(output.parent, [file]) as folder:
         for name, network in zip(names, networks, strict=True):
             with located(network.label):
                 data = (swap_ports(network.data) if swap else network.data).renormalised(reference)
                 folder.write(name, touchstone_text(data, _comments(network, swap), version))
-            findings = check_data(TouchstoneFile(file, data))
-            errors += sum(finding.severity == "error" for finding in findings)
+            errors |= has_errors(data)
     if errors:
         warn(f"{file}: the result still has errors in its data, which fetnoise check lists")
     for name in names:

@@ -82,6 +82,12 @@ def command(
     The grid is every combination of --id, --width, --vds and --temp. Each point gets a Touchstone
     file, and all share one MDIF file. Each temperature and drain voltage gets one netlist, in
     which current and width are instance parameters.
+
+    \b
+    Examples:
+      fetnoise export examples/fhr01fh.toml --freq 2GHz:26GHz:25 -o out/fet --verify
+      fetnoise export examples/synthetic_hemt.toml --freq 2GHz:26GHz:25 -o out/library \\
+          --id 4mA:12mA:5 --width 50um,100um,200um --format s2p,mdif,spice,va
     """
     chosen = _parse_formats(formats)
     with located("--freq"):

@@ -1,6 +1,6 @@
 """What is wrong or unphysical in measured two-port data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,39 +9,65 @@ from fetnoise_cad.extraction.findings import Finding, Rows, printed_step
 from fetnoise_cad.extraction.trend_checks import check_trends
 from fetnoise_cad.formats.touchstone import TouchstoneFile
 from fetnoise_cad.network.arrays import RealArray, abs2
+from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.network.noise_parameters import NoiseParameters
 from fetnoise_cad.network.resample import MEASUREMENT_GAIN
 from fetnoise_cad.network.swap import ports_look_swapped
 from fetnoise_cad.units import format_range
 
-__all__ = ["Finding", "check_data", "ports_look_swapped"]
+__all__ = ["Finding", "check_data", "has_errors", "ports_look_swapped"]
 
 USUAL_RATIO = (0.4, 8.0)
 """Bounds on a real part's median 4N·T0/Tmin. Wrongly normalised, it is 50 times off."""
+_ONE_STAGE = 1e13
+"""In hertz. |S21/S12|·f is gm/(2π·Cgd) for one transistor, which stays near 1 THz or below."""
 _NEGLIGIBLE = 1e-6
 """Of Fmin − 1: 0.3 mK, which covers the rounding in a computed lossless network."""
 
 
 def check_data(file: TouchstoneFile) -> list[Finding]:
     """Every finding, in the order of the file's lines."""
-    data = file.data
     findings = [Finding("warning", "format", note.message, note.line) for note in file.notes]
+    findings += _check_physics(file.data, file.noise_lines)
+    findings += check_trends(_with_plausible_rn(file.data), file.lines, file.noise_lines)
+    return sorted(findings, key=lambda finding: finding.line or 0)
+
+
+def has_errors(data: TwoPortData) -> bool:
+    """Quick, since a broken trend is never more than a warning."""
+    return any(finding.severity == "error" for finding in _check_physics(data, ()))
+
+
+def _check_physics(data: TwoPortData, noise_lines: Sequence[int]) -> Iterator[Finding]:
     if ports_look_swapped(data):
         s12, s21 = (np.abs(data.s[:, a, b]).max() for a, b in ((0, 1), (1, 0)))
         message = (
             f"the ports look swapped: |S12| reaches {s12:.3g} and |S21| only {s21:.3g}. "
             "fetnoise convert --swap-ports turns the file round"
         )
-        findings.append(Finding("error", "ports-swapped", message))
+        yield Finding("error", "ports-swapped", message)
     if (noise := data.noise) is not None:
-        rows = Rows(noise.f, file.noise_lines)
+        rows = Rows(noise.f, noise_lines)
         if (factor := _rn_factor(noise)) != 1:
-            findings.append(_normalisation(noise, rows, factor))
+            yield _normalisation(noise, rows, factor)
             # The other checks then name what would still be wrong once Rn is put right.
             noise = replace(noise, rn=noise.rn * factor)
-        findings += _noise_limits(noise, rows, has_gain=np.abs(data.s).max() > MEASUREMENT_GAIN)
-    findings += check_trends(replace(data, noise=noise), file.lines, file.noise_lines)
-    return sorted(findings, key=lambda finding: finding.line or 0)
+        yield from _noise_limits(noise, rows, _may_be_one_transistor(data))
+
+
+def _with_plausible_rn(data: TwoPortData) -> TwoPortData:
+    noise = data.noise
+    return replace(data, noise=noise and replace(noise, rn=noise.rn * _rn_factor(noise)))
+
+
+def _may_be_one_transistor(data: TwoPortData) -> bool:
+    """As against a passive part or an amplifier, to which Pospieszalski's limit does not apply."""
+    forward, reverse = np.abs(data.s[:, 1, 0]), np.abs(data.s[:, 0, 1])
+    if max(forward.max(), reverse.max()) <= MEASUREMENT_GAIN:
+        return False
+    tuned = np.percentile(forward, 90) > 2 * forward[:2].max()
+    cascaded = (reverse > 0) & (forward * data.f > _ONE_STAGE * reverse)
+    return not tuned and cascaded.sum() <= len(data.f) / 4
 
 
 def _rn_factor(noise: NoiseParameters) -> float:
@@ -65,7 +91,7 @@ def _normalisation(noise: NoiseParameters, rows: Rows, factor: float) -> Finding
     return rows.finding(0, "error", "rn-normalisation", message)
 
 
-def _noise_limits(noise: NoiseParameters, rows: Rows, has_gain: bool) -> Iterator[Finding]:
+def _noise_limits(noise: NoiseParameters, rows: Rows, transistor: bool) -> Iterator[Finding]:
     magnitude, ratio = np.abs(noise.g_opt), noise.lange_ratio
     # Γopt of a network with one noise source, or none, is on the unit circle but for rounding.
     degenerate = (np.abs(noise.nfmin_db) < 1e-4) & (magnitude < 1 + 1e-5)
@@ -89,7 +115,7 @@ def _noise_limits(noise: NoiseParameters, rows: Rows, has_gain: bool) -> Iterato
         else:
             message += ", though the rounding of the printed digits can explain it"
             yield rows.finding(k, "warning", "unphysical-ratio", message)
-    if has_gain and len(beyond := np.flatnonzero(judged & (least > 2.02))):
+    if transistor and len(beyond := np.flatnonzero(judged & (least > 2.02))):
         count = f"{len(beyond)} of {len(ratio)} rows"
         message = (
             f"4N·T0/Tmin is beyond Pospieszalski's limit of 2 in {count}, "

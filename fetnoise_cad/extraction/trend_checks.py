@@ -21,6 +21,8 @@ SMALLEST_TYPO = 0.06
 """As a fraction of the value. Analysers step by less than this where they switch bands."""
 _ALONE = 8.0
 """How many times further out than the rest of its row a single wrong number must be."""
+_RESOLVED_STEP = 2.0
+"""Where the gain changes by more than this factor from row to row, there is no trend to break."""
 _SHIFTS = {
     "repeated": "the row repeats the one before, against the trend: a line is shifted or copied",
     "exchanged": "this row and the next fit the trend only if exchanged: the lines are shifted",
@@ -41,9 +43,8 @@ def check_trends(
         steps = {name: _polar_step(z) for name, z in entries.items()}
         trends = {name: neighbours.trend(z, steps[name]) for name, z in entries.items()}
         shifts = shifted_rows(f, list(entries.values()), list(steps.values()))
-        yield from _findings(
-            Rows(f, lines[start:]), trends, _s_outliers(neighbours, trends), shifts
-        )
+        outliers = _s_outliers(f, neighbours, trends)
+        yield from _findings(Rows(f, lines[start:]), trends, outliers, shifts)
     # A passive part's noise follows from its S-parameters, and swings by decades in a stop band.
     if data.noise is None or np.median(np.abs(data.s).max(axis=(1, 2))) <= MEASUREMENT_GAIN:
         return
@@ -53,10 +54,14 @@ def check_trends(
         roughness = np.zeros(len(noise.f))
         if trends:
             roughness = np.interp(noise.f, f, _roughness(trends))
+        gain = np.interp(noise.f, data.f, np.abs(data.s[:, 1, 0]))
+        roughness[~_resolved(gain)] = np.inf
         yield from _noise_findings(noise, Rows(noise.f, noise_lines[start:]), roughness)
 
 
-def _s_outliers(neighbours: Neighbours, trends: Mapping[str, Trend]) -> dict[str, Value]:
+def _s_outliers(
+    f: RealArray, neighbours: Neighbours, trends: Mapping[str, Trend]
+) -> dict[str, Value]:
     s21, s12 = trends["S21"], trends["S12"]
     ratio = neighbours.trend((s12.values + 1e-9) / (s21.values + 1e-9))
     unlike = ratio.outliers(SMALLEST_TYPO)
@@ -64,11 +69,21 @@ def _s_outliers(neighbours: Neighbours, trends: Mapping[str, Trend]) -> dict[str
     for name, other in (("S11", "S22"), ("S22", "S11")):
         rest = np.maximum(_roughness(trends), trends[other].error / 2)
         alone = trends[name].error > _ALONE * rest
-        outliers[name] = trends[name].outliers(SMALLEST_TYPO, 0.03) & (alone | unlike)
+        # An angle that has slipped into a magnitude's column spoils the gain of its row as well.
+        judged = _resolved(s21.values) | (np.abs(trends[name].values) > 2)
+        outliers[name] = trends[name].outliers(SMALLEST_TYPO, 0.03) & (alone | unlike) & judged
     for name, other in (("S21", "S12"), ("S12", "S21")):
         alone = trends[name].relative_error > _ALONE * trends[other].relative_error
-        outliers[name] = trends[name].outliers(SMALLEST_TYPO, 0.003) & (alone | unlike)
+        # Feedback through a capacitance rises with frequency, however coarse the grid.
+        judged = _resolved(trends[other].values) | _resolved(trends[other].values / f)
+        outliers[name] = trends[name].outliers(SMALLEST_TYPO, 0.003) & (alone | unlike) & judged
     return outliers
+
+
+def _resolved(gain: Value) -> NDArray[np.bool_]:
+    """The rows whose steps on both sides are small."""
+    steps = np.pad(np.abs(np.diff(np.log(np.abs(gain) + 1e-30))), 1)
+    return np.asarray(np.maximum(steps[1:], steps[:-1]) < np.log(_RESOLVED_STEP))
 
 
 def _roughness(trends: Mapping[str, Trend]) -> RealArray:

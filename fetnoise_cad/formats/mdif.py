@@ -4,6 +4,7 @@ import re
 from bisect import bisect
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from pathlib import Path
 
 from fetnoise_cad.errors import InputError
@@ -18,10 +19,12 @@ from fetnoise_cad.formats.network_text import (
     Note,
     Options,
     Row,
+    is_prose,
     join_rows,
     parse_numbers,
     parse_options,
     require_length,
+    skipped_text,
 )
 from fetnoise_cad.limits import MAX_GRID_POINTS
 
@@ -53,8 +56,10 @@ def parse_mdif(path: Path, lines: Sequence[Line], comments: Sequence[Line]) -> l
     files: list[TouchstoneFile] = []
     ends: list[int] = []
     options = Options()
+    titles = list(takewhile(_is_title, lines))
+    lines = lines[len(titles) :]
     for block in _blocks(lines):
-        notes: list[Note] = []
+        notes = [] if files else skipped_text(titles)
         if not block.rows:
             raise block.begin.error("the block has no rows")
         if block.kind != "ndata":
@@ -81,6 +86,12 @@ def parse_mdif(path: Path, lines: Sequence[Line], comments: Sequence[Line]) -> l
 
 def _keyword(line: Line) -> str:
     return line.text.split(maxsplit=1)[0].lower()
+
+
+def _is_title(line: Line) -> bool:
+    """A misspelt VAR line is no title."""
+    structure = _keyword(line) in ("var", "begin", "rem") or re.match(r"\w+\s+\S+\s*=", line.text)
+    return not structure and is_prose(line)
 
 
 def _blocks(lines: Sequence[Line]) -> Iterator[_Block]:

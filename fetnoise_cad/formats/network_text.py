@@ -65,7 +65,7 @@ def split_comments(text: str) -> tuple[list[Line], list[Line]]:
         if not content.isascii():
             content = content.translate(_PUNCTUATION)
         # A spreadsheet pads short rows with separators, and quotes cells that hold one.
-        if content := content.strip().strip(",;").strip().removeprefix('"').strip():
+        if content := content.strip().strip(",;").strip().strip('"').strip():
             lines.append(Line(number, content))
         elif comment := comment.strip().rstrip(",;").strip():
             comments.append(Line(number, comment))
@@ -110,6 +110,11 @@ def is_prose(line: Line) -> bool:
     words = re.findall(r'[^\s,;"]+', line.text)
     numeric = [bool(_NUMBER.fullmatch(w)) or w.lower() in ("nan", "inf") for w in words]
     return not any(numeric[:1]) and sum(numeric) <= len(numeric) / 2
+
+
+def skipped_text(prose: Sequence[Line]) -> list[Note]:
+    more = f", here and on {len(prose) - 1} more lines" if len(prose) > 1 else ""
+    return [Note(line.number, f"text without a ! was skipped{more}") for line in prose[:1]]
 
 
 def parse_numbers(lines: Sequence[Line]) -> list[Row]:

@@ -29,6 +29,7 @@ from fetnoise_cad.formats.network_text import (
     parse_numbers,
     parse_options,
     require_length,
+    skipped_text,
     split_comments,
 )
 from fetnoise_cad.formats.text import read_text
@@ -90,7 +91,7 @@ def _parse_touchstone(path: Path, lines: list[Line], comments: list[Line]) -> To
     notes, options = parts.notes, parts.options or Options()
     if parts.options is None:
         notes.append(Note(parts.network[0].number, "no option line: read as # GHz S MA R 50"))
-    notes.extend(Note(line.number, "text without a ! was skipped") for line in parts.prose[:1])
+    notes.extend(skipped_text(parts.prose))
     _refuse_port_impedances(comments, options)
     if parts.keywords:
         columns = _columns(parts)

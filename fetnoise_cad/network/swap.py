@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fetnoise_cad.errors import located
+from fetnoise_cad.errors import located, warn
 from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.network.resample import MEASUREMENT_GAIN, resample_s
 from fetnoise_cad.network.twoport import NoisyTwoPort
@@ -18,7 +18,10 @@ def swap_ports(data: TwoPortData) -> TwoPortData:
     is referred to the other port.
     """
     swapped = replace(data, s=data.s[:, ::-1, ::-1])
-    if data.noise is None or ports_look_swapped(data):
+    if data.noise is None:
+        return swapped
+    if ports_look_swapped(data):
+        warn("the noise rows are kept as they are, taken to describe the input that has the gain")
         return swapped
     noise = data.noise.renormalised(data.z0)
     with located("the noise cannot be referred to the other port"):
