@@ -26,8 +26,8 @@ from fetnoise_cad.network.twoport import NoisyTwoPort
 
 Address: TypeAlias = tuple[int, str]
 """An element's place in the chain, from 0, and one of its keys."""
-Overrides: TypeAlias = Mapping[Address, ArrayLike]
-"""New values in SI units. Arrays broadcast against each other into batch axes."""
+Overrides: TypeAlias = Mapping[Address, ArrayLike] | Mapping[tuple[str, str], ArrayLike]
+"""New values in SI units, by an element's place or name. Arrays broadcast into batch axes."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,7 +51,11 @@ class Amplifier:
     def evaluate(
         self, f: ArrayLike | None = None, overrides: Overrides | None = None
     ) -> NoisyTwoPort:
-        """S and noise at ``f`` in Hz, which defaults to the file's frequencies."""
+        """S and noise at ``f`` in Hz, which defaults to the file's frequencies.
+
+        ``overrides`` maps (element's name, key) to new values in SI units, as in
+        ``{("Q1", "gm"): [0.05, 0.06]}``. Arrays broadcast against each other into batch axes.
+        """
         f = self.frequencies(f)
         return NoisyTwoPort(f, self._whole(f, overrides, True), self.z0)
 
@@ -67,6 +71,8 @@ class Amplifier:
         noisy: bool = False,
     ) -> list[Chain]:
         """The chain cut in front of the elements at ``starts``, which begin with 0."""
+        if len(starts) == 1:
+            return [self._whole(self.frequencies(f), overrides, noisy)]
         grid, changes = Grid(self.frequencies(f)), self._changes(overrides)
         chains = []
         for start, stop in zip(starts, [*starts[1:], len(self.elements)], strict=True):
@@ -130,20 +136,28 @@ class Amplifier:
         changes = self._changes(overrides)
         batch = batch_shape(changes, f.size) if overrides else ()
         is_analytic = not any(isinstance(element, Block) for element in self.elements)
-        swept = dense_sweep(piece, f, changes, batch) if is_analytic else None
-        return swept or in_pieces(piece, f, changes, batch)
+        return (dense_sweep if is_analytic else in_pieces)(piece, f, changes, batch)
 
     def _changes(self, overrides: Overrides | None) -> list[dict[str, Value]]:
         changes: list[dict[str, Value]] = [{} for _ in self.elements]
-        for (index, key), value in (overrides or {}).items():
+        for (element, key), value in (overrides or {}).items():
+            index = self._place(element) if isinstance(element, str) else element
             if (index, key) not in self.quantities:
                 known = [name for place, name in self.quantities if place == index]
                 hint = f"; {suggestion(key, known)}" if known else ""
-                raise InputError(f"{self.name}: element {index} has no value {key!r}{hint}")
+                raise InputError(f"{self.name}: element {element!r} has no value {key!r}{hint}")
             array, sign = np.asarray(value, dtype=float), self.quantities[index, key].sign
+            if not array.size:
+                raise self.elements[index].table.error(key, "is given no new values")
             lowest = array.min()
             allowed = sign == "any" or lowest > 0 or (lowest == 0 and sign != "positive")
             if not (allowed and np.isfinite(lowest + array.max())):
                 raise self.elements[index].table.error(key, f"must stay {sign} and finite")
             changes[index][key] = array[..., None] if array.ndim else float(array)
         return changes
+
+    def _place(self, name: str) -> int:
+        names = [element.name for element in self.elements]
+        if name not in names:
+            raise InputError(f"{self.name}: has no element {name!r}; {suggestion(name, names)}")
+        return names.index(name)

@@ -2,68 +2,124 @@
 
 The chain matrix and noise of a circuit are analytic in frequency, so their Chebyshev series over a
 band converges geometrically, and its last terms show the error (Trefethen, Approximation Theory
-and Approximation Practice, chapter 8). Unless they are at rounding level for every sample, every
-frequency is solved instead.
+and Approximation Practice, chapter 8). A series is used only where those terms are near rounding
+level for every sample. Elsewhere every frequency is solved.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from math import prod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from fetnoise_cad.amplifier.pieces import Evaluate, chain_of, entries_of, in_pieces
+from fetnoise_cad.amplifier.pieces import Evaluate, chain_of, empty_entries, entries_of, in_pieces
 from fetnoise_cad.devices.parameters import Values
 from fetnoise_cad.network.arrays import RealArray, Value
 from fetnoise_cad.network.forms import Chain
 
 TOLERANCE = 1e-11
 """The largest last term, as a fraction of the least that its entry is anywhere in the band."""
-LEAST_POINTS = 30_000
-"""Samples times frequencies, below which the trial costs more than it saves."""
-_NODES = (16, 256)
+LEAST_POINTS = 8000
+"""Samples times frequencies, below which a trial costs more than it saves."""
+_FEWEST_NODES, _MOST_NODES = 24, 40
 _TAIL = 3
+
+
+class _Band(NamedTuple):
+    columns: slice
+    nodes: RealArray
+    """Where it is solved: Chebyshev nodes, or all its frequencies."""
 
 
 def dense_sweep(
     evaluate: Evaluate, f: RealArray, changes: Sequence[Values], batch: tuple[int, ...]
-) -> Chain | None:
-    """None where the series does not converge in half as many terms as ``f`` has points."""
-    most = min(f.size // 2, _NODES[1])
-    if most < _NODES[0] or not batch or np.prod(batch) * f.size < LEAST_POINTS:
-        return None
+) -> Chain:
+    """As ``in_pieces``, for a chain that is analytic in frequency."""
+    samples = prod(batch)
+    if not (_is_worth_a_trial(samples, f.size) and np.all(f[1:] > f[:-1])):
+        return in_pieces(evaluate, f, changes, batch)
     first = [{key: np.ravel(value)[0] for key, value in changed.items()} for changed in changes]
-    needed = _terms_needed(_series(evaluate, f, first, (), most))
-    if needed + _TAIL > most:
-        return None
-    # The other samples differ from the first, so they get some terms to spare.
-    count = min(needed + needed // 8 + _TAIL + 1, most)
-    series = _series(evaluate, f, changes, batch, count)
-    if _terms_needed(series) + _TAIL > count:
-        return None
-    basis = chebvander((2 * f - f.max() - f.min()) / np.ptp(f), count - 1).T
-    return chain_of([_times(terms, basis).reshape(*batch, f.size) for terms, _ in series])
+    bands = list(_bands(evaluate, f, first, samples, 0, f.size))
+    nodes = np.concatenate([band.nodes for band in bands])
+    solved = _tables(in_pieces(evaluate, nodes, changes, batch, checked=f), batch, nodes.size)
+    results, start = empty_entries(samples, f.size), 0
+    for band in bands:
+        wanted, count = f[band.columns], band.nodes.size
+        values, start = [table[:, start : start + count] for table in solved], start + count
+        if count < wanted.size:
+            series, needed = _series(values)
+            if needed + _TAIL <= count:
+                _sum_series(series, wanted, [result[:, band.columns] for result in results])
+                continue
+            halves = [
+                _tables(dense_sweep(evaluate, half, changes, batch), batch, half.size)
+                for half in np.array_split(wanted, 2)
+            ]
+            values = [np.hstack(pair) for pair in zip(*halves, strict=True)]
+        for result, table in zip(results, values, strict=True):
+            result[:, band.columns] = table
+    return chain_of([result.reshape(*batch, f.size) for result in results])
 
 
-def _series(
-    evaluate: Evaluate, f: RealArray, changes: Sequence[Values], batch: tuple[int, ...], count: int
-) -> list[tuple[Value, RealArray]]:
-    """For each entry of the chain, its terms as (sample, order), and its least size."""
-    x = np.cos(np.pi * np.arange(count) / (count - 1))
-    nodes = (f.max() + f.min() + x * np.ptp(f)) / 2
-    # The discrete cosine transform, whose first and last rows and columns count half.
+def _is_worth_a_trial(samples: int, frequencies: int) -> bool:
+    return (
+        samples > 1 and samples * frequencies >= LEAST_POINTS and frequencies >= 2 * _FEWEST_NODES
+    )
+
+
+def _bands(
+    evaluate: Evaluate, f: RealArray, first: Sequence[Values], samples: int, start: int, stop: int
+) -> Iterator[_Band]:
+    """Halves the frequencies until the first sample's series converges in each part."""
+    columns, most = slice(start, stop), min((stop - start) // 2, _MOST_NODES)
+    if not _is_worth_a_trial(samples, stop - start):
+        yield _Band(columns, f[columns])
+        return
+    trial = in_pieces(evaluate, _nodes(f[columns], most), first, (), checked=f)
+    _, needed = _series(_tables(trial, (), most))
+    if needed + _TAIL <= most:
+        # The other samples differ from the first, so they get some terms to spare.
+        yield _Band(columns, _nodes(f[columns], needed + needed // 6 + _TAIL))
+        return
+    middle = (start + stop) // 2
+    yield from _bands(evaluate, f, first, samples, start, middle)
+    yield from _bands(evaluate, f, first, samples, middle, stop)
+
+
+def _tables(chain: Chain, batch: tuple[int, ...], count: int) -> list[Value]:
+    """Each entry as (sample, frequency)."""
+    return [np.broadcast_to(e, (*batch, count)).reshape(-1, count) for e in entries_of(chain)]
+
+
+def _nodes(f: RealArray, count: int) -> RealArray:
+    return np.asarray((f[-1] + f[0] + _cosines(count) * (f[-1] - f[0])) / 2)
+
+
+def _cosines(count: int) -> RealArray:
+    return np.cos(np.linspace(0, np.pi, count))
+
+
+@lru_cache
+def _transform(count: int) -> RealArray:
+    """The discrete cosine transform, whose first and last rows and columns count half."""
     halves = np.r_[0.5, np.ones(count - 2), 0.5]
-    transform = chebvander(x, count - 1) * np.outer(halves, halves) * (2 / (count - 1))
-    series = []
-    for entry in entries_of(in_pieces(evaluate, nodes, changes, batch, checked=f)):
-        values = np.broadcast_to(entry, (*batch, count)).reshape(-1, count)
-        series.append((_times(values, transform), np.abs(values).min(axis=1, keepdims=True)))
-    return series
+    return chebvander(_cosines(count), count - 1) * np.outer(halves, halves) * (2 / (count - 1))
 
 
-def _terms_needed(series: list[tuple[Value, RealArray]]) -> int:
-    negligible = [(np.abs(terms) <= TOLERANCE * least).all(axis=0) for terms, least in series]
-    return int(np.flatnonzero(~np.all(negligible, axis=0)).max(initial=0)) + 1
+def _series(tables: list[Value]) -> tuple[list[Value], int]:
+    """Each entry's terms as (sample, order), and how many orders matter to any of them."""
+    series = [table @ _transform(table.shape[1]) for table in tables]
+    negligible = [
+        (np.abs(terms) <= TOLERANCE * np.abs(table).min(axis=1, keepdims=True)).all(axis=0)
+        for terms, table in zip(series, tables, strict=True)
+    ]
+    return series, int(np.flatnonzero(~np.all(negligible, axis=0)).max(initial=0)) + 1
 
 
-def _times(rows: Value, matrix: RealArray) -> Value:
-    return rows @ np.ascontiguousarray(matrix, dtype=rows.dtype)
+def _sum_series(series: list[Value], f: RealArray, results: list[Value]) -> None:
+    basis = chebvander((2 * f - f[-1] - f[0]) / (f[-1] - f[0]), series[0].shape[1] - 1).T
+    bases = {kind: np.ascontiguousarray(basis, kind) for kind in {r.dtype for r in results}}
+    for terms, result in zip(series, results, strict=True):
+        np.matmul(terms, bases[result.dtype], out=result)

@@ -83,7 +83,7 @@ def read_amplifier(root: Table, path: Path) -> Amplifier:
         z0=root.optional_quantity("z0", "ohm", "positive") or 50.0,
         band=root.optional("band", parse_band),
         stability_band=root.optional("stability_band", _parse_stability_band),
-        description=root.text("description") if "description" in root else "",
+        description=root.remark("description"),
         path=path,
         table=root,
     )

@@ -44,7 +44,7 @@ def in_pieces(
     if samples * f.size <= PIECE_POINTS:
         return evaluate(Grid(f, checked), changes)
     flat = [{key: _column(value, batch) for key, value in c.items()} for c in changes]
-    results = [np.empty((samples, f.size), kind) for kind in (*[complex] * 6, float, float)]
+    results = empty_entries(samples, f.size)
     for columns in _slices(f.size, PIECE_POINTS):
         some = f[columns]
         for rows in _slices(samples, PIECE_POINTS // some.size):
@@ -58,6 +58,10 @@ def in_pieces(
 def entries_of(chain: Chain) -> tuple[Value, ...]:
     m, n = chain.abcd, chain.noise
     return m.m11, m.m12, m.m21, m.m22, chain.det, n.c12, n.c11, n.c22
+
+
+def empty_entries(samples: int, frequencies: int) -> list[Value]:
+    return [np.empty((samples, frequencies), kind) for kind in (*[complex] * 6, float, float)]
 
 
 def chain_of(entries: Sequence[Value]) -> Chain:

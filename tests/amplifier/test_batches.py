@@ -6,8 +6,7 @@ from numpy.testing import assert_allclose
 from support.amplifiers import EVERY_KIND, amplifier, fet, part
 
 from fetnoise_cad import InputError
-from fetnoise_cad.amplifier import amplifier as amplifier_module
-from fetnoise_cad.amplifier.dense_sweep import dense_sweep
+from fetnoise_cad.amplifier import dense_sweep
 
 
 def test_an_override_is_the_same_as_editing_the_file(tmp_path):
@@ -20,7 +19,7 @@ def test_an_override_is_the_same_as_editing_the_file(tmp_path):
     inductances, currents = np.array([1e-10, 5e-10]), np.array([3e-3, 8e-3, 2e-2])
     overrides = {
         (0, "l"): inductances[:, None],
-        (2, "id"): currents,
+        ("fet 3", "id"): currents,
         (0, "temperature"): [[4], [9]],
     }
     batch = build(2e-10, 1e-2, 297).evaluate(None, overrides)
@@ -38,26 +37,29 @@ def test_a_model_parameter_keeps_its_ratio_when_the_width_changes(tmp_path, fhr0
 
 
 @pytest.mark.parametrize(
-    ("f", "by_series"),
+    ("f", "least_share", "most_share"),
     [
-        (np.linspace(8e9, 9e9, 1001), True),
-        (np.geomspace(7e9, 11e9, 7001), True),
-        (np.geomspace(1e8, 4e10, 1001), False),
-        (np.geomspace(1e8, 4e10, 7001), False),
+        (np.linspace(8e9, 9e9, 1001), 1, 1),
+        (np.geomspace(7e9, 11e9, 7001), 1, 1),
+        (np.linspace(1e8, 4e10, 1001), 0.1, 0.95),
+        (np.geomspace(1e8, 4e10, 7001), 0.5, 1),
+        (np.linspace(9e9, 8e9, 1001), 0, 0),
     ],
 )
-def test_large_batches_equal_single_evaluations(tmp_path, monkeypatch, f, by_series):
-    lna, rng, swept = amplifier(tmp_path, *EVERY_KIND), np.random.default_rng(1), []
+def test_large_batches_equal_single_evaluations(tmp_path, monkeypatch, f, least_share, most_share):
+    """The shares are of the frequencies that come from a series."""
+    lna, rng, summed = amplifier(tmp_path, *EVERY_KIND), np.random.default_rng(1), set()
+    sum_series = dense_sweep._sum_series
     monkeypatch.setattr(
-        amplifier_module, "dense_sweep", lambda *a: swept.append(dense_sweep(*a)) or swept[-1]
+        dense_sweep, "_sum_series", lambda *a: summed.update(a[1]) or sum_series(*a)
     )
     overrides = {
-        address: quantity.value * rng.uniform(0.95, 1.05, (4, 8))
+        address: quantity.value * rng.uniform(0.95, 1.05, (4, 16))
         for address, quantity in lna.quantities.items()
         if address[1] not in ("id", "width")
     }
     batch, signal = lna.evaluate(f, overrides), lna.scattering(f, overrides).to_array()
-    assert (swept[0] is not None) == by_series
+    assert least_share <= len(summed) / f.size <= most_share
     for sample in ((0, 0), (2, 3), (3, 7)):
         some = f[::50]
         single = lna.evaluate(some, {key: values[sample] for key, values in overrides.items()})
@@ -79,6 +81,8 @@ def test_a_faint_narrow_resonance_in_one_sample_is_not_smoothed_away(tmp_path):
     ("overrides", "message"),
     [
         ({(0, "rr"): 1}, "element 0 has no value 'rr'; did you mean 'r'"),
+        ({("series 2", "r"): 1}, "has no element 'series 2'; did you mean 'series 1'"),
+        ({(0, "r"): []}, "no new values"),
         ({(0, "r"): [1, -1]}, r"chain\[1\].r: must stay non-negative"),
         ({(0, "r"): [1, np.nan]}, "finite"),
         ({(0, "r"): [1, 2], (0, "temperature"): [1, 2, 3]}, "shapes"),
