@@ -18,8 +18,8 @@ from fetnoise_cad.network.arrays import abs2, db10
 from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.network.twoport import NoisyTwoPort
 from fetnoise_cad.simulators.ngspice import read_circuit, simulate_ports
-from fetnoise_cad.simulators.ports import DC_OPEN
 from fetnoise_cad.simulators.readings import ZERO_CELSIUS
+from fetnoise_cad.simulators.terminations import DC_OPEN
 from fetnoise_cad.units import format_quantity
 
 TABLE_ROWS = 26
@@ -53,8 +53,13 @@ def command(
 ) -> None:
     """Get the S-parameters and all four noise parameters of your own ngspice netlist.
 
-    The ports are its sources with portnum 1 and 2, else its nodes in and out, else the pins of
-    its subcircuit. Its own analyses and .control blocks are not run.
+    The ports are its sources with portnum 1 and 2, else its nodes in and out, else the source and
+    output of its .noise line, else the pins of its subcircuit. Its own analyses and .control blocks
+    are not run.
+
+    \b
+    Example:
+      fetnoise cosim examples/cosim/bipolar.cir --freq 0.5GHz:3GHz:6 -o out/bipolar.s2p
     """
     with located("--freq"):
         f = parse_frequencies(freq)

@@ -1,7 +1,8 @@
 """A user's ngspice deck as a flat list of statements, without its analyses and commands.
 
 This is no SPICE parser: ngspice reads the statements. Included files are taken in here so that no
-command hidden in them runs, and so that a message can name the file and the line.
+command hidden in them runs, and so that a message can name the file and the line. As in ngspice,
+statements after ``.end`` still count.
 """
 
 import re
@@ -26,6 +27,7 @@ _COMMENT = re.compile(r";|(?:^|\s)\$(?:\s|$)|(?:^|\s)//")
 _WORD = re.compile(r"""(?:\{[^}]*\}|'[^']*'|"[^"]*"|[^\s=,()])+|=""")
 _FILE = re.compile(r"""\S+\s+(?:"([^"]+)"|'([^']+)'|(.+))\s*(.*)""")
 _CHANGES_CIRCUIT = re.compile(r"alter|(pre_)?osdi|options?\s|set\s+temp", re.IGNORECASE)
+_NOISE_ANALYSES = ([".noise", "v"], ["noise", "v"])
 _VALUE = re.compile(r"[-+]?\.?\d|[{']")
 
 
@@ -70,6 +72,8 @@ class Deck:
     statements: tuple[Statement, ...]
     files: tuple[Path, ...] = ()
     settings: tuple[str, ...] = ()
+    noise_analysis: Statement | None = None
+    """The first, which may say where the ports are."""
 
     def scoped(self) -> Iterator[tuple[int, Statement]]:
         """Each statement, with the number of subcircuit definitions that it is inside."""
@@ -108,7 +112,8 @@ def read_deck(path: Path, known_nodes: Sequence[str] = ()) -> Deck:
     opened = [s for s in statements if s.name == ".subckt"]
     if len(opened) != sum(s.name == ".ends" for s in statements):
         raise InputError(f"{path}: its .subckt and .ends lines do not pair up")
-    return Deck(path, tuple(statements), tuple(reader.files), _compatibility(path.parent))
+    noise = next((line for line in lines if line.words[:2] in _NOISE_ANALYSES), None)
+    return Deck(path, tuple(statements), tuple(reader.files), _compatibility(path.parent), noise)
 
 
 def is_value(word: str) -> bool:
@@ -155,9 +160,7 @@ class _Reader:
                     warn(f"{line.where}: .control blocks are not run, so this has no effect")
             elif line.name.startswith((".inc", ".lib")):
                 yield from self._included(path, line, depth)
-            elif not (line.name[:1].isalpha() or line.name.startswith(".")) or (
-                not line.text.startswith(".") and not line.text[0].isalpha()
-            ):
+            elif not (line.text[:1].isalpha() or line.text.startswith(".")):
                 raise InputError(f"{line.where}: is not a SPICE statement")
             elif not _NOT_CIRCUIT.fullmatch(line.name):
                 yield line

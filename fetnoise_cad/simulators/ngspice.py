@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fetnoise_cad.errors import SimulatorError
-from fetnoise_cad.network.arrays import RealArray, as_frequencies
+from fetnoise_cad.errors import SimulatorError, warn
+from fetnoise_cad.network.arrays import ComplexArray, RealArray, as_frequencies
 from fetnoise_cad.network.twoport import NoisyTwoPort
 from fetnoise_cad.simulators import readings
 from fetnoise_cad.simulators.deck import Deck, read_deck
@@ -20,7 +20,10 @@ from fetnoise_cad.simulators.ports import (
 )
 from fetnoise_cad.simulators.process import time_limit
 from fetnoise_cad.simulators.readings import FIRST, QUADRATURE, SECOND
+from fetnoise_cad.simulators.terminations import DC_OPEN
 from fetnoise_cad.simulators.traps import warn_of_traps
+
+_DC_LEAK = "1e11"
 
 
 def simulate_subcircuit(
@@ -56,17 +59,17 @@ def simulate_netlist(
 ) -> NoisyTwoPort:
     """A whole deck, at its own ``.temp`` unless ``temp_c`` is given. Its commands are not run.
 
-    The ports are the two nodes in ``ports``, else its ``portnum`` sources, else its nodes ``in``
-    and ``out``, else the pins of its subcircuit. ``timeout`` is in seconds.
+    The ports are the two nodes in ``ports``, else as ``fetnoise cosim`` finds them. ``timeout`` is
+    in seconds.
     """
     circuit = read_circuit(Path(path), ports, subcircuit)
     return simulate_ports(circuit, f, temp_c=temp_c, z0=z0, timeout=timeout)
 
 
 def read_circuit(path: Path, ports: Sequence[str] | None, subcircuit: str | None) -> PortedDeck:
-    deck = read_deck(path, ports or ())
-    warn_of_traps(deck)
-    return find_ports(deck, ports, subcircuit)
+    circuit = find_ports(read_deck(path, ports or ()), ports, subcircuit)
+    warn_of_traps(circuit)
+    return circuit
 
 
 def simulate_ports(
@@ -80,7 +83,10 @@ def simulate_ports(
     # The deck's own AC sources add to every response, so theirs is measured and taken off.
     has_sources = any(s.name[0] in "vi" and "ac" in s.words[3:] for s in circuit.deck.statements)
     drives = [(1, 0), (0, 1), (0, 0)][: 2 + has_sources]
-    steps: list[Step] = []
+    blocked = [k for k, port in enumerate(circuit.ports, 1) if port.dc_resistance == DC_OPEN]
+    blocked = blocked if circuit.is_biased else []
+    steps = _leak_probes(blocked, float(rising[0]))
+    skipped = sum(len(names) for _, names in steps)
     for drive in drives:
         steps += [(f"alter vfetnoise{k} acmag={volts}", ()) for k, volts in enumerate(drive, 1)]
         steps += [(f"ac {sweep}", ("frequency", FIRST, SECOND)) for sweep in sweeps]
@@ -89,6 +95,8 @@ def simulate_ports(
         analysis = f"noise v({','.join(nodes)}) vfetnoise1"
         steps += [(f"{analysis} {sweep}", ("onoise_spectrum",)) for sweep in sweeps]
     vectors = run_steps(deck, steps, time_limit(f.size, timeout))
+    _warn_of_floating_ports(circuit, blocked, vectors[:skipped])
+    vectors = vectors[skipped:]
 
     count = 3 * len(drives) * len(sweeps)
     swept, first, second = (np.concatenate(vectors[k:count:3]) for k in range(3))
@@ -121,6 +129,28 @@ def _bench(circuit: PortedDeck, f: RealArray, temp_c: float | None, z0: float) -
         return deck.edited(add=lines)
     own = [statement for statement in deck.statements if statement.name == ".temp"]
     return deck.edited(remove=own, add=[*lines, f".temp {float(temp_c)!r}"])
+
+
+def _leak_probes(blocked: list[int], f: float) -> list[Step]:
+    """One response as it is, and one for each DC-blocked port with a little more leakage there."""
+    probe = (f"ac lin 1 {f!r} {f!r}", (FIRST, SECOND))
+    steps: list[Step] = [("alter vfetnoise2 acmag=0", ()), probe] if blocked else []
+    for k in blocked:
+        leak, restore = ((f"alter rfetnoise{k} r={ohms}", ()) for ohms in (_DC_LEAK, DC_OPEN))
+        steps += [leak, probe, restore]
+    return steps
+
+
+def _warn_of_floating_ports(
+    circuit: PortedDeck, blocked: list[int], probes: list[ComplexArray]
+) -> None:
+    responses = np.reshape(probes, (-1, 2))
+    for k, response in zip(blocked, responses[1:], strict=True):
+        if not np.allclose(response, responses[0], rtol=1e-3, atol=1e-9):
+            warn(
+                f"{circuit.deck.path}: only leakage sets the DC voltage at port {k}, so the bias "
+                "and the results are arbitrary: add a bias resistor or choke there"
+            )
 
 
 def _linear_sweeps(f: RealArray) -> Iterator[str]:

@@ -29,7 +29,7 @@ INSTALL_HINT = (
 )
 _ERROR = re.compile(r"\s*(fatal )?error\b|.*simulation\(s\) aborted", re.IGNORECASE)
 _CHATTER = re.compile(
-    r"note:|trying gmin|supplies reduced|.*(gmin|source) step|.*has no value, dc 0 assumed"
+    r"note:|trying gmin|supplies reduced|.*(gmin|source) (step|incr)|.*has no value, dc 0 assumed"
     r"|.*no dc value|.*(init|initialization) file|.*compatibility mode",
     re.IGNORECASE,
 )

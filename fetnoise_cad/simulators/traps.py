@@ -1,26 +1,30 @@
-"""Things in a deck for which ngspice gives wrong noise without a word."""
+"""Things in a deck for which ngspice gives wrong or useless results without a word."""
 
 import re
 
 from fetnoise_cad.errors import warn
-from fetnoise_cad.simulators.deck import Deck, Statement
+from fetnoise_cad.simulators.deck import Statement
+from fetnoise_cad.simulators.ports import PortedDeck
 
 _HERTZ = re.compile(r"\bhertz\b", re.IGNORECASE)
 
 
-def warn_of_traps(deck: Deck) -> None:
+def warn_of_traps(circuit: PortedDeck) -> None:
     """One warning for each kind, at its first line."""
     found: dict[str, list[Statement]] = {}
-    for statement in deck.statements:
-        if reason := _trap(statement):
+    biased = circuit.is_biased
+    for statement in circuit.deck.statements:
+        if reason := _trap(statement, biased):
             found.setdefault(reason, []).append(statement)
     for reason, (first, *others) in found.items():
         more = f" (and {len(others)} more)" if others else ""
         warn(f"{first.where}{more}: {reason}")
 
 
-def _trap(statement: Statement) -> str | None:
+def _trap(statement: Statement, biased: bool) -> str | None:
     kind = statement.name[0]
+    if kind in "jmqz" and not biased:
+        return "no supply biases this transistor: write a deck that does, with nodes in and out"
     if _HERTZ.search(statement.text) and (kind in "begrlc" or statement.name == ".func"):
         return (
             "ngspice's noise analysis does not follow `hertz`, so the noise is wrong: "

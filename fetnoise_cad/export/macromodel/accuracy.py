@@ -63,6 +63,12 @@ def scatter(f: RealArray, values: Value) -> float | None:
     return rms(_roughness(f, values)) if f.size >= 5 else None
 
 
+def s_scatter(f: RealArray, s: ComplexArray) -> float | None:
+    """In the measure of :func:`s_error`."""
+    entries = (s / entry_sizes(s)).reshape(-1, 4).T
+    return scatter(f, np.column_stack([_without_delay(f, z) for z in entries]))
+
+
 def typical_scatter(f: RealArray, z: ComplexArray) -> float:
     """Of one S-parameter, from the median, so that a sharp resonance does not count."""
     if f.size < 5:
@@ -79,15 +85,14 @@ def noise_figures(ca: Correlation, sources: Sequence[complex] = SOURCES) -> Real
 def measure(model: Callable[[RealArray], NoisyTwoPort], data: TwoPortData) -> Errors:
     """Against ``data``, which hold only the rows to judge. ``model`` may be a simulator."""
     s = model(data.f).renormalised(data.z0).s
-    entries = (data.s / entry_sizes(data.s)).reshape(-1, 4).T
-    s_scatter = scatter(data.f, np.column_stack([_without_delay(data.f, z) for z in entries]))
+    s_errors = s_error(s, data.s), s_scatter(data.f, data.s)
     if data.noise is None:
-        return Errors(s_error(s, data.s), s_scatter, (), None)
+        return Errors(*s_errors, (), None)
     wanted = noise_figures(data.noise.correlation())
     got = noise_figures(Correlation.from_array(model(data.noise.f).ca))
     scatters = [scatter(data.noise.f, column) for column in wanted.T]
     worst = None if None in scatters else max(filter(None, scatters), default=0.0)
-    return Errors(s_error(s, data.s), s_scatter, tuple(map(rms, (got - wanted).T)), worst)
+    return Errors(*s_errors, tuple(map(rms, (got - wanted).T)), worst)
 
 
 def _roughness(f: RealArray, values: Value) -> Value:

@@ -5,27 +5,31 @@ outgoing waves a and b in volts. Filters make b = S·a + noise. This form exists
 through included, and between terminations of z0 its natural frequencies are the fit's poles.
 """
 
+from itertools import pairwise
 from math import pi, sqrt
 
 import numpy as np
 
-from fetnoise_cad.export.macromodel.noise import ShapedNoise, ThermalNoise
+from fetnoise_cad.export.macromodel.noise import ThermalNoise
 from fetnoise_cad.export.macromodel.rational import sections
-from fetnoise_cad.export.macromodel.scattering import ScatteringFit
+from fetnoise_cad.export.macromodel.response import Response, Section
 from fetnoise_cad.export.netlist import Signal, Subcircuit
 from fetnoise_cad.network.arrays import BOLTZMANN, ComplexArray, RealArray
 
 _NEGLIGIBLE = 1e-14
 
 
-def build(
-    sub: Subcircuit, scattering: ScatteringFit, noise: ShapedNoise | ThermalNoise | None, z0: float
-) -> None:
-    delays = scattering.delays
+def build(sub: Subcircuit, response: Response) -> None:
+    nodes = [sub.pins[0], *(sub.node("middle") for _ in response.sections[1:]), sub.pins[1]]
+    for section, (start, end) in zip(response.sections, pairwise(nodes), strict=True):
+        _section(sub, section, start, end, response.z0)
+
+
+def _section(sub: Subcircuit, section: Section, start: str, end: str, z0: float) -> None:
+    core, delays, noise = section.scattering.core, section.scattering.delays, section.noise
     sub.comment("Ports")
-    ports = [_port(sub, "in", delays.input, z0), _port(sub, "out", delays.output, z0)]
+    ports = [_port(sub, start, delays.input, z0), _port(sub, end, delays.output, z0)]
     incident = [sub.across(port, wave) for port, wave in ports]
-    core = scattering.core
 
     added, sources, k = [Signal(), Signal()], [], np.zeros((2 * core.order, 0))
     if noise is not None:

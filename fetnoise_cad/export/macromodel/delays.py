@@ -44,7 +44,7 @@ def candidate_delays(f: RealArray, s: ComplexArray, passive: bool) -> list[Delay
     if f.size < 8:
         return found
     span = f[-1] - f[0]
-    arrivals = np.array([_arrival(f, entry) for entry in s.reshape(-1, 4).T])
+    arrivals = np.array([arrival(f, entry) for entry in s.reshape(-1, 4).T])
     for margin in _MARGINS:
         t11, t12, t21, t22 = np.maximum(arrivals - margin / span, 0)
         through = min(t21, t12) if np.isfinite(min(t21, t12)) else 0.0
@@ -64,8 +64,8 @@ def candidate_delays(f: RealArray, s: ComplexArray, passive: bool) -> list[Delay
     return found
 
 
-def _arrival(f: RealArray, z: ComplexArray) -> float:
-    """When the first strong part of an entry's impulse response comes. Infinite if there is none."""
+def arrival(f: RealArray, z: ComplexArray) -> float:
+    """When the first strong part of an entry's impulse response comes. Infinite if none does."""
     if rms(z) < max(1e-7, 2 * typical_scatter(f, z)):
         return np.inf
     span, steps = f[-1] - f[0], np.diff(f)

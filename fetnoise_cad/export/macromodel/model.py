@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fetnoise_cad import __version__
 from fetnoise_cad.devices.device import Band
@@ -11,14 +10,9 @@ from fetnoise_cad.errors import InputError, warn
 from fetnoise_cad.export.macromodel import accuracy
 from fetnoise_cad.export.macromodel.accuracy import NF_TARGET_DB, S_TARGET, Errors, s_error
 from fetnoise_cad.export.macromodel.circuit import build
-from fetnoise_cad.export.macromodel.noise import (
-    ShapedNoise,
-    ThermalNoise,
-    fit_noise,
-    nearest_physical,
-)
-from fetnoise_cad.export.macromodel.passivity import loss_factor
-from fetnoise_cad.export.macromodel.rational import survey_frequencies
+from fetnoise_cad.export.macromodel.echoes import fit_long_line
+from fetnoise_cad.export.macromodel.noise import ThermalNoise, fit_noise, nearest_physical
+from fetnoise_cad.export.macromodel.response import Response, Section
 from fetnoise_cad.export.macromodel.rows import choose_band, midpoints, rows_around, rows_in
 from fetnoise_cad.export.macromodel.scattering import ScatteringFit, fit_scattering
 from fetnoise_cad.export.macromodel.thermal import (
@@ -29,10 +23,9 @@ from fetnoise_cad.export.macromodel.thermal import (
     without_gain,
 )
 from fetnoise_cad.export.netlist import Subcircuit
-from fetnoise_cad.network.arrays import T0, RealArray, as_frequencies
+from fetnoise_cad.network.arrays import T0
 from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.network.resample import resample_s
-from fetnoise_cad.network.twoport import NoisyTwoPort
 from fetnoise_cad.units import format_quantity, format_range
 
 PINS = ("in", "out", "ref")
@@ -40,30 +33,8 @@ _LEAST_S_ROWS, _LEAST_NOISE_ROWS = 9, 3
 
 
 @dataclass(frozen=True, eq=False)
-class Response:
-    """What the subcircuit does, at any frequency."""
-
-    scattering: ScatteringFit
-    noise: ShapedNoise | ThermalNoise | None
-    z0: float
-
-    def __call__(self, f: ArrayLike) -> NoisyTwoPort:
-        f = as_frequencies(f)
-        core, delays = self.scattering.core(f), self.scattering.delays
-        cs = np.zeros_like(core) if self.noise is None else self.noise.outgoing(f, core)
-        turn = np.exp(-2j * np.pi * np.outer(f, [delays.input, delays.output + delays.forward]))
-        cs = cs * turn[:, :, None] * turn[:, None, :].conjugate()
-        return NoisyTwoPort.from_s(f, core * delays(f), cs, self.z0)
-
-    def peaks(self, band: Band) -> RealArray:
-        """The largest magnitude of each S-parameter, from DC to infinity."""
-        core = self.scattering.core
-        return np.asarray(np.abs(core(survey_frequencies(core.poles, np.array(band)))).max(axis=0))
-
-
-@dataclass(frozen=True, eq=False)
 class Macromodel:
-    """``judged`` holds the rows that ``errors`` refer to, with thermal noise if that was assumed."""
+    """``judged`` holds the rows that ``errors`` refer to, with any thermal noise assumed."""
 
     subcircuit: Subcircuit
     band: Band
@@ -96,14 +67,15 @@ def macromodel(
 
     # Only between its own reference impedances is an active model sure to be stable.
     fitted = data if passive else data.renormalised(50.0)
-    scattering = _fit(without_gain(fitted) if passive else fitted, band, passive, whole_file)
-    noise: ShapedNoise | ThermalNoise | None = None
+    fits = _fit(without_gain(fitted) if passive else fitted, band, passive, whole_file)
+    sections = tuple(map(Section, fits))
     if temperature is not None:
-        noise = ThermalNoise(loss_factor(scattering.core), temperature)
+        sections = tuple(Section.thermal(fit, temperature) for fit in fits)
     elif data.noise is not None:
         rows = data.noise.rows(rows_around(data.noise.f, band, _LEAST_NOISE_ROWS))
-        noise = fit_noise(nearest_physical(rows.rows(rows.f > 0)), scattering, fitted.z0)
-    response = Response(scattering, noise, fitted.z0)
+        noise = fit_noise(nearest_physical(rows.rows(rows.f > 0)), fits[0], fitted.z0)
+        sections = (Section(fits[0], noise),)
+    response = Response(sections, fitted.z0)
 
     judged = _judged_rows(data, band, temperature)
     errors = accuracy.measure(response, judged)
@@ -111,25 +83,30 @@ def macromodel(
     _warn_of_limits(response, band, errors, fitted)
     title = f"Noisy two-port macromodel, made by fetnoise {__version__}. Pins: {' '.join(PINS)}."
     sub = Subcircuit(name, PINS, [title, *description], bandwidth=float(judged.f[-1]))
-    build(sub, scattering, noise, fitted.z0)
+    build(sub, response)
     return Macromodel(sub, band, errors, response, judged, description)
 
 
-def _fit(data: TwoPortData, band: Band, passive: bool, whole_file: bool) -> ScatteringFit:
+def _fit(
+    data: TwoPortData, band: Band, passive: bool, whole_file: bool
+) -> tuple[ScatteringFit, ...]:
     """A fit to all rows is the more lifelike outside the band, so it wins if it costs little."""
     if data.noise is not None and not np.any(data.s[:, 1, 0]):
         raise InputError("S21 is zero, so its noise parameters mean nothing")
     if (spanning := rows_around(data.f, band, 1)).size > 1:
         resample_s(data, midpoints(data.f[spanning]))  # It warns of gaps between the rows.
     rows = rows_around(data.f, band, _LEAST_S_ROWS)
-    fit = fit_scattering(data.f[rows], data.s[rows], passive)
+    f, s = data.f[rows], data.s[rows]
+    if passive and (line := fit_long_line(f, s)):
+        return line
+    fit = fit_scattering(f, s, passive)
     if not whole_file or rows.size == data.f.size:
-        return fit
+        return (fit,)
     wide = fit_scattering(data.f, data.s, passive, quick=True)
     inside = rows_in(data.f, band)
     error, wide_error = (s_error(each(data.f[inside]), data.s[inside]) for each in (fit, wide))
     allowed = max(min(3 * error, S_TARGET / 3), error, 1e-3)
-    return wide if wide_error <= allowed else fit
+    return (wide if wide_error <= allowed else fit,)
 
 
 def _judged_rows(data: TwoPortData, band: Band, temperature: float | None) -> TwoPortData:
@@ -143,9 +120,8 @@ def _judged_rows(data: TwoPortData, band: Band, temperature: float | None) -> Tw
 
 
 def _describe(response: Response, band: Band, errors: Errors, passive: bool) -> tuple[str, ...]:
-    scattering, noise = response.scattering, response.noise
-    delay = scattering.delays.through
-    form = f"{scattering.core.order} poles"
+    noise, delay = response.sections[0].noise, response.delay
+    form = f"{response.order} poles"
     form += f" and {format_quantity(delay, 's')} of delay" if delay else ""
     if noise is None:
         source = "none: this model is NOISELESS"

@@ -93,7 +93,7 @@ def fit_noise(noise: NoiseParameters, scattering: ScatteringFit, z0: float) -> S
             fit = problem.in_front(poles)
             error, swing = problem.errors(fit)
             # As for S: the error to expect between rows, priced by order.
-            least = EXACT_DB if freedom > 0.3 or rows <= 3 else 0.02
+            least = EXACT_DB if freedom > 0.3 or rows <= 3 else 0.4 * NF_TARGET_DB
             score = max(hypot(error, swing), least) / max(freedom, 0.25) * sqrt(order + 4)
             trials.append(
                 (score * (4 if must_meet and error > 0.8 * NF_TARGET_DB else 1), error, fit)

@@ -5,10 +5,12 @@ frequencies at which a singular value of S crosses 1. With none, its stable subs
 filter W with W·W† = 1 − S·S†, Bosma's noise matrix, on the states that S already has.
 """
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import schur
+from scipy.linalg import schur, solve_continuous_lyapunov
 
 from fetnoise_cad.errors import InputError
 from fetnoise_cad.export.macromodel.rational import Rational, basis, blocks, survey_frequencies
@@ -16,6 +18,7 @@ from fetnoise_cad.network.arrays import ComplexArray, RealArray
 
 LEAST_LOSS = 1e-6
 """Of amplitude. A model with poles keeps this much, since W does not exist at the very limit."""
+_NEWTON_STEPS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,30 +55,54 @@ def made_passive(model: Rational, f: RealArray) -> Rational:
 
 
 def loss_factor(model: Rational) -> LossFactor:
-    _, b, c, d = model.state_space()
+    """Its ``model`` has a trace more loss, where rounding allows no other."""
+    for loss in (0.0, 1e-5, 1e-4):
+        lossier = Rational(model.poles, model.gains * (1 - loss))
+        with suppress(np.linalg.LinAlgError, ValueError):
+            for factor in _factors(lossier):
+                if _imbalance(factor) < max(LEAST_LOSS, loss):
+                    return factor
+    raise InputError("its thermal noise could not be modelled: try a narrower band")
+
+
+def _factors(model: Rational) -> Iterator[LossFactor]:
+    """From the Hamiltonian, and then after each Newton step, which poles decades apart need."""
+    d = model.gains[..., -1]
     values, vectors = np.linalg.eigh(np.eye(2) - d @ d.T)
     direct = vectors * np.sqrt(np.where(values > 1e-12, values, 0))
     if not model.order:
-        return LossFactor(model, np.zeros((0, 2)), direct)
+        yield LossFactor(model, np.zeros((0, 2)), direct)
+        return
     # A·P + P·Aᵀ + B·Bᵀ + K·Kᵀ = 0 and P·Cᵀ + B·Dᵀ + K·Lᵀ = 0 make [S W] lossless.
-    n = len(b)
+    a, b, c, d = _balanced(model)
+    n, inverse = len(b), np.linalg.inv(direct)
     subspace = schur(_hamiltonian(model), sort="lhp")[1][:, :n]
-    scale = _state_scale(model)
-    p = np.linalg.solve(subspace[:n].T, subspace[n:].T) * np.outer(scale, scale) * _unit(model)
-    k = -np.linalg.solve(direct, ((p + p.T) / 2 @ c.T + b @ d.T).T).T
-    factor = LossFactor(model, k, direct)
-    f = survey_frequencies(model.poles, np.sort(np.abs(model.poles)))
+    p = np.linalg.solve(subspace[:n].T, subspace[n:].T)
+    for _ in range(_NEWTON_STEPS):
+        p = (p + p.T) / 2
+        k = -(p @ c.T + b @ d.T) @ inverse.T
+        yield LossFactor(model, k * _state_scale(model)[:, None] * _unit(model), direct)
+        residual = a @ p + p @ a.T + b @ b.T + k @ k.T
+        p = p - solve_continuous_lyapunov(a - k @ inverse @ c, residual)
+
+
+def _imbalance(factor: LossFactor) -> float:
+    """How far S·S† + W·W† is from 1."""
+    model = factor.model
+    f = survey_frequencies(model.poles, np.sort(np.abs(model.poles))) if model.order else np.ones(1)
     whole = np.concatenate([model(f), factor(f)], axis=2)
-    if not np.abs(whole @ whole.conjugate().swapaxes(1, 2) - np.eye(2)).max() < 10 * LEAST_LOSS:
-        raise InputError("its thermal noise could not be modelled: try a narrower band")
-    return factor
+    return float(np.abs(whole @ whole.conjugate().swapaxes(1, 2) - np.eye(2)).max())
+
+
+def _balanced(model: Rational) -> tuple[RealArray, RealArray, RealArray, RealArray]:
+    """A, B, C and D, with frequency in units of a middling pole, and the states balanced."""
+    a, b, c, d = model.state_space()
+    unit, scale = _unit(model), _state_scale(model)
+    return a * scale / (unit * scale[:, None]), b / (unit * scale[:, None]), c * scale, d
 
 
 def _hamiltonian(model: Rational) -> RealArray:
-    """With frequency in units of a middling pole, and the states balanced."""
-    a, b, c, d = model.state_space()
-    unit, scale = _unit(model), _state_scale(model)
-    a, b, c = a * scale / (unit * scale[:, None]), b / (unit * scale[:, None]), c * scale
+    a, b, c, d = _balanced(model)
     inverse = np.linalg.inv(np.eye(2) - d @ d.T)
     closed = a + b @ d.T @ inverse @ c
     drive = b @ (np.eye(2) + d.T @ inverse @ d) @ b.T

@@ -91,7 +91,7 @@ def _least_squares(
 def _peaks(
     s: ComplexArray, limits: RealArray | None, tolerance: float
 ) -> tuple[np.ndarray, ComplexArray]:
-    """The rows of ``s`` that peak above a bound, and for each a d such that Re Σ d·S must be ≤ 1."""
+    """The rows of ``s`` that peak above a bound, each with a d for the plane Re Σ d·S ≤ 1."""
     if limits is None:
         u, sizes, vh = np.linalg.svd(s.reshape(-1, 2, 2))
         directions = np.einsum("nik,nkj->nkij", u, vh).conjugate().reshape(-1, 2, 4)

@@ -30,6 +30,8 @@ GAIN_HEADROOM = 1.5
 RELAXATIONS = (1.0, 1.5, 2.0, 3.0)
 """Factors on the bounds. Data that are not quite causal are met only by peaks outside the band."""
 _BOUNDED_TRIES = 8
+_PASSIVE_WEIGHTS = np.array([[0.4, 1], [1, 0.4]])
+"""A passive part's loss is its noise figure, so 1 % of error in S21 is already 0.1 dB."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,8 @@ def fit_scattering(
     np.fill_diagonal(limits, np.maximum(np.abs(s).max(axis=0).diagonal(), 1))
     rows = telling_rows(s / sizes, MAX_ROWS)
     f, s = f[rows], s[rows]
-    samples = Samples(f, s, _weights(f, s, sizes), None if passive else limits)
+    weights = _weights(f, s, sizes) * (_PASSIVE_WEIGHTS if passive else 1)
+    samples = Samples(f, s, weights, None if passive else limits)
 
     # Bounds can only add to a score, so the search ends at the first trial that cannot win.
     best: _Trial | None = None

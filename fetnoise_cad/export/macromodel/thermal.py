@@ -36,7 +36,7 @@ def without_gain(data: TwoPortData) -> TwoPortData:
     """The nearest passive data."""
     if _gain(data.s).max() > 1 + _ROUNDING:
         warn(f"passive data show {_most_gain(data)}: the model is passive all the same")
-    return replace(data, s=_clipped(data.s))
+    return replace(data, s=clipped(data.s))
 
 
 def thermal_parameters(data: TwoPortData, temperature: float) -> NoiseParameters | None:
@@ -45,7 +45,7 @@ def thermal_parameters(data: TwoPortData, temperature: float) -> NoiseParameters
     rows = transmission > max(LEAST_TRANSMISSION * transmission.max(), 1e-7)
     if not rows.any():
         return None
-    f, s = data.f[rows], _clipped(data.s[rows])
+    f, s = data.f[rows], clipped(data.s[rows])
     cs = BOLTZMANN * temperature * (np.eye(2) - s @ s.conjugate().swapaxes(1, 2))
     return TwoPortData.of(NoisyTwoPort.from_s(f, s, cs, data.z0)).noise
 
@@ -81,6 +81,7 @@ def _most_gain(data: TwoPortData) -> str:
     return f"{20 * np.log10(gain.max()):.3g} dB of gain at {where}"
 
 
-def _clipped(s: ComplexArray) -> ComplexArray:
+def clipped(s: ComplexArray) -> ComplexArray:
+    """The nearest passive matrices."""
     u, sizes, vh = np.linalg.svd(s)
     return np.asarray(s - u * np.maximum(sizes - 1, 0)[:, None, :] @ vh)
