@@ -52,7 +52,7 @@ def false_alarms(trials: int, rng: np.random.Generator) -> None:
     for kind in CLEAN_KINDS:
         cases = [clean_data(kind, models, rng) for _ in range(trials)]
         sheets = [rounded(data if kind == "fet" else replace(data, noise=None)) for data in cases]
-        exact.append(sum(any(x.code != "pospieszalski-limit" for x in findings(d)) for d in cases))
+        exact.append(sum(bool(findings(d)) for d in cases))
         printed.append(sum(any(x.code in TREND_CODES for x in findings(d)) for d in sheets))
     print(f"\n| False alarms in {trials} | {' | '.join(CLEAN_KINDS)} |")
     print(f"|---{'|---' * len(CLEAN_KINDS)}|")

@@ -16,6 +16,7 @@ from fetnoise_cad.formats.outputs import OutputFolder
 from fetnoise_cad.formats.text import file_stem
 from fetnoise_cad.formats.touchstone import TouchstoneFile, read_networks
 from fetnoise_cad.formats.touchstone_writer import touchstone_text
+from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.network.swap import swap_ports
 
 _VERSIONS = {".s2p": 1, ".ts": 2}
@@ -51,12 +52,20 @@ def command(
         for name, network in zip(names, networks, strict=True):
             with located(network.label):
                 data = (swap_ports(network.data) if swap else network.data).renormalised(reference)
-                folder.write(name, touchstone_text(data, _comments(network, swap), version))
+                text = touchstone_text(data, _comments(network, swap), _version(data, version))
+            folder.write(name, text)
             errors |= has_errors(data)
     if errors:
         warn(f"{file}: the result still has errors in its data, which fetnoise check lists")
     for name in names:
         print(f"wrote {output.parent / name}")
+
+
+def _version(data: TwoPortData, asked: int) -> int:
+    if asked == 1 and data.noise and data.noise.f[0] > data.f[-1]:
+        warn("the noise data start above the last S frequency, so the file is written as version 2")
+        return 2
+    return asked
 
 
 def _names(output: Path, networks: Sequence[TouchstoneFile]) -> list[str]:

@@ -92,6 +92,8 @@ def command(
     chosen = _parse_formats(formats)
     with located("--freq"):
         f = parse_frequencies(freq)
+    if f[-1] < 1e3 and "hz" not in freq.lower():
+        warn(f"--freq {freq} has no unit, so it is in hertz")
     asked = {"id": (current, "A"), "width": (width, "m"), "vds": (vds, "V"), "temp": (temp, "K")}
     sweeps = {
         option.replace("temp", "temperature"): _parse_axis(option, text, unit)

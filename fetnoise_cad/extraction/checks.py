@@ -40,12 +40,7 @@ def has_errors(data: TwoPortData) -> bool:
 
 def _check_physics(data: TwoPortData, noise_lines: Sequence[int]) -> Iterator[Finding]:
     if ports_look_swapped(data):
-        s12, s21 = (np.abs(data.s[:, a, b]).max() for a, b in ((0, 1), (1, 0)))
-        message = (
-            f"the ports look swapped: |S12| reaches {s12:.3g} and |S21| only {s21:.3g}. "
-            "fetnoise convert --swap-ports turns the file round"
-        )
-        yield Finding("error", "ports-swapped", message)
+        yield _swapped(data)
     if (noise := data.noise) is not None:
         rows = Rows(noise.f, noise_lines)
         if (factor := _rn_factor(noise)) != 1:
@@ -53,6 +48,17 @@ def _check_physics(data: TwoPortData, noise_lines: Sequence[int]) -> Iterator[Fi
             # The other checks then name what would still be wrong once Rn is put right.
             noise = replace(noise, rn=noise.rn * factor)
         yield from _noise_limits(noise, rows, _may_be_one_transistor(data))
+
+
+def _swapped(data: TwoPortData) -> Finding:
+    size = np.abs(data.s)
+    message = (
+        f"the ports look swapped: |S12| reaches {size[:, 0, 1].max():.3g} and |S21| only "
+        f"{size[:, 1, 0].max():.3g}. fetnoise convert --swap-ports turns the file round"
+    )
+    if size[0, 0, 0] > max(size[0, 1, 1], 0.8):
+        message += ". But S11 looks like a gate's: perhaps only the S21 and S12 columns are swapped"
+    return Finding("error", "ports-swapped", message)
 
 
 def _with_plausible_rn(data: TwoPortData) -> TwoPortData:

@@ -15,7 +15,7 @@ _KINDS = {
     **dict.fromkeys(("ma", "db", "ri"), "format"),
 }
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
-_PUNCTUATION = str.maketrans({"−": "-", "–": "-", "\ufeff": " ", "\u200b": " "})
+_PUNCTUATION = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\ufeff": " ", "\u200b": " "})
 _MAX_RESISTANCE = 1e9
 
 

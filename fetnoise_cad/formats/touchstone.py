@@ -162,7 +162,8 @@ def _split_version_1(rows: list[Row], path: Path, notes: list[Note]) -> tuple[li
         if not one_line_each:
             raise InputError(f"is a {ports[1]}-port file, and only two-ports can be used")
     # The first row shows how rows are wrapped, so that a cut-off row cannot pass for a wrapped one.
-    wrap = next((n for n in (2, 3, 4, 5) if sum(lengths[:n]) == 9 and lengths[n - 1] % 2 == 0), 1)
+    spans = range(2, min(len(rows), 5) + 1)
+    wrap = next((n for n in spans if sum(lengths[:n]) == 9 and lengths[n - 1] % 2 == 0), 1)
     network: list[Row] = []
     for start in range(0, len(rows), wrap):
         first, rest = rows[start], rows[start:] if lengths[start] != 9 and wrap == 1 else []
