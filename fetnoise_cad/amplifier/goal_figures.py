@@ -70,6 +70,12 @@ class Response:
         return noise_temperature(self._chain.noise, self.sweep.amplifier.z0)
 
     @property
+    def noise_above_limit(self) -> Value:
+        """In per cent of T0·Mmin·(1 − 1/Ga). It fades with the gain, so Ga counts as 2 or more."""
+        over_gain = (1 - abs2(self.s.m22)) / abs2(self.s.m21)
+        return 100 * (self.noise / (self.sweep.noise_limit * (1 - np.clip(over_gain, 0, 0.5))) - 1)
+
+    @property
     def loop_gain(self) -> Value:
         return reduce(np.maximum, (stage.loop_gain for stage in self.stability.stages), 0.0)
 
@@ -130,7 +136,7 @@ FIGURES = {
         "%",
         ("max",),
         "noise",
-        lambda r: 100 * (r.noise / r.sweep.noise_limit - 1),
+        lambda r: r.noise_above_limit,
         _ratio(0.04, lambda percent: 100 + percent),
     ),
     "input_return_loss": Figure(
