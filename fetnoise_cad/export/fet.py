@@ -130,7 +130,7 @@ def _header(model: FetModel, device: Device, band: Band, shaping: Shaping | None
     lines = [f"{model.name}: small-signal FET, written by fetnoise {__version__}"]
     lines += [model.description] if model.description else []
     lines += [
-        "Pins: d g s. It is linear and draws no bias current, so set the bias with id.",
+        "Pins: d g s. It is linear: id sets the bias, and DC voltages on the pins do not.",
         f"Defaults: {device.point.describe()}",
         f"Band: {span}. Delays hold to {format_quantity(_DELAY_MARGIN * band[1], 'Hz')}.",
         noise,

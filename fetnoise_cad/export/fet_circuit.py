@@ -120,9 +120,11 @@ class FetCircuit:
             if not is_zero(henries := values.get(ell, 0.0) * length):
                 start, nodes[name] = nodes[name], sub.node(name)
                 inductors[name] = sub.inductor(start, nodes[name], henries, ell)
-        for a, b in combinations(inductors, 2):
-            key = f"{a}_{b}_m"
-            sub.mutual(inductors[a], inductors[b], values.get(key, 0.0) * length, key)
+        pairs = {f"{a}_{b}_m": (inductors[a], inductors[b]) for a, b in combinations(inductors, 2)}
+        # ngspice complains of a set of couplings that leaves out those of zero.
+        if not all(is_zero(values.get(key, 0.0)) for key in pairs):
+            for key, pair in pairs.items():
+                sub.mutual(*pair, values.get(key, 0.0) * length, key)
         return Terminals(**nodes)
 
     def _intrinsic(self, nodes: Terminals, values: Terms, title: str) -> None:

@@ -3,14 +3,17 @@
 import re
 
 from fetnoise_cad.export import elements
-from fetnoise_cad.export.expression import Expression, Term, maximum, sqrt, text
+from fetnoise_cad.export.elements import Requirement
+from fetnoise_cad.export.expression import Expression, Term, maximum, nominal, sqrt, text
 from fetnoise_cad.export.names import comment_lines, wrapped
 from fetnoise_cad.export.subcircuit import Subcircuit
 from fetnoise_cad.network.arrays import FOUR_K
 from fetnoise_cad.templating import render
 
-_FLICKER_COEFFICIENT = 1e18
-"""So large that the generator's own thermal noise stays negligible for exponents up to 3."""
+_MULTIPLIER = Requirement(
+    Expression("-abs(m - 1)", 0.0), "m must be 1 so place instances in parallel", fatal=True
+)
+"""ngspice 39 does not pass m on to B sources, which would leave S right and the noise too low."""
 
 
 def spice_text(sub: Subcircuit) -> str:
@@ -22,12 +25,11 @@ def spice_text(sub: Subcircuit) -> str:
         "subcircuit.lib",
         sub=sub,
         header=comment_lines(sub.header),
-        opening=wrapped(" ".join([".subckt", sub.name, *sub.pins, *defaults]), "+ "),
+        opening=wrapped(" ".join([".subckt", sub.name, *sub.pins, *defaults, "m=1"]), "+ "),
         formulas=[wrapped(line, "+ ") for line in formulas],
-        refusals=[
-            (text(check.margin), re.sub(r"\W+", "_", check.message))
-            for check in sub.requirements
-            if check.fatal
+        checks=[
+            (text(check.margin), re.sub(r"\W+", "_", check.message), check.fatal)
+            for check in (*sub.requirements, _MULTIPLIER)
         ],
         body=[wrapped(line, "+ ") for line in body],
     )
@@ -66,9 +68,11 @@ def _lines(element: elements.Element, reference: str) -> list[str]:
             ]
         case elements.FlickerNoise(_, a, b, at_one_hertz, exponent):
             # With af=0 a resistor has flicker noise although it carries no direct current.
-            scale = _value(sqrt(at_one_hertz / _FLICKER_COEFFICIENT))
+            # It is 1 V²/Hz at 1 THz, far above the resistor's own thermal noise.
+            coefficient = 10.0 ** min(12 * nominal(exponent), 200)
+            scale = _value(sqrt(at_one_hertz / coefficient))
             return [
-                f".model m{name} r kf={text(_FLICKER_COEFFICIENT)} af=0 ef={_value(exponent)}",
+                f".model m{name} r kf={text(coefficient)} af=0 ef={_value(exponent)}",
                 f"Rf{name} f{name} {reference} 1 m{name}",
                 f"Gf{name} {a} {b} f{name} {reference} {scale}",
             ]

@@ -91,9 +91,8 @@ class Subcircuit:
         return inductor
 
     def mutual(self, first: Inductor, second: Inductor, henries: Term, name: str = "m") -> None:
-        if not is_zero(henries):
-            henries = self.define(name, henries)
-            self.elements.append(elements.Mutual(self._unique("k", name), first, second, henries))
+        henries = self.define(name, henries)
+        self.elements.append(elements.Mutual(self._unique("k", name), first, second, henries))
 
     def series(
         self,
