@@ -84,8 +84,14 @@ def against_peers(amplifier: Amplifier) -> bool:
         ("the same over 0.1 to 40 GHz", seconds["wide"] / BATCH, "ngspice", 0),
     )
     rows = [
-        [case, f"{ours * 1e3:.3f}", peer, f"{seconds[peer] * 1e3:.1f}"]
-        + [f"{seconds[peer] / ours:.1f}", str(target or "")]
+        [
+            case,
+            f"{ours * 1e3:.3f}",
+            peer,
+            f"{(theirs := seconds[peer]) * 1e3:.1f}",
+            f"{theirs / ours:.1f}",
+            str(target or ""),
+        ]
         for case, ours, peer, target in cases
     ]
     header = ["Case", "Ours/ms", "Peer", "Peer/ms", "Ratio", "Target"]

@@ -1,6 +1,8 @@
 """A two-port that is known only by its Touchstone file."""
 
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from fetnoise_cad.amplifier.cascade import Cascade
-from fetnoise_cad.amplifier.element import Element, Grid, Key, Quantity
+from fetnoise_cad.amplifier.element import TRACE, Element, Grid, Key, Quantity
 from fetnoise_cad.devices.parameters import Values
 from fetnoise_cad.errors import located
 from fetnoise_cad.network.arrays import RealArray
@@ -40,18 +42,30 @@ class Block(Element):
         return {}
 
     def extend(self, cascade: Cascade, grid: Grid, changes: Values) -> None:
-        with located(f"{self.table.where('file')}: {self.path}"):
+        with self.named_in_messages():
             two_port = self._two_port(grid.f, cascade.noisy)
             abcd = Matrix.from_array(two_port.a)
         noise = Correlation.from_array(two_port.ca)
         cascade.append(Chain(abcd, noise, two_port.s[:, 0, 1] / two_port.s[:, 1, 0]))
+
+    @contextmanager
+    def named_in_messages(self) -> Iterator[None]:
+        """A chain may have several blocks, so errors and warnings inside say which it is."""
+        place = f"{self.table.where('file')}: {self.path}"
+        with located(place), warnings.catch_warnings(record=True) as said:
+            yield
+        for warning in said:
+            warnings.warn(f"{self.path}: {warning.message}", warning.category, stacklevel=3)
 
     def _two_port(self, f: RealArray, noisy: bool) -> NoisyTwoPort:
         if self.stand_in:
             return self.stand_in(f)
         if noisy:
             return resample(self.data, f, self.values["temperature"])
-        return NoisyTwoPort.from_s(f, resample_s(self.data, f), np.zeros((2, 2)), self.data.z0)
+        s = resample_s(self.data, f)
+        # A filter's far stop band may be written as zero, which has no chain matrix.
+        s[s[:, 1, 0] == 0, 1, 0] = TRACE
+        return NoisyTwoPort.from_s(f, s, np.zeros((2, 2)), self.data.z0)
 
     def describe(self) -> list[str]:
         return [self.path.name]

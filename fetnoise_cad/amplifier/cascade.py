@@ -1,8 +1,13 @@
 """A chain that grows at its output, one element at a time."""
 
+import numpy as np
+
 from fetnoise_cad.network.arrays import FOUR_K, Value
 from fetnoise_cad.network.forms import Chain
 from fetnoise_cad.network.matrix import IDENTITY, NOISELESS, Correlation, Matrix
+
+_OPEN_OHMS, _SHORT_SIEMENS = 1e7, 1e3
+"""A lossless element beyond these is close to a transmission zero."""
 
 
 class Cascade:
@@ -15,6 +20,10 @@ class Cascade:
 
     def __init__(self, noisy: bool = True) -> None:
         self.noisy = noisy
+        self._front: Chain | None = None
+        self._start()
+
+    def _start(self) -> None:
         self._abcd = IDENTITY
         self._det: Value = 1.0
         self._noise = NOISELESS
@@ -24,10 +33,14 @@ class Cascade:
     def series(self, z: Value, temperature: Value) -> None:
         p = self._abcd
         self._advance(Matrix(p.m11, p.m12 + p.m11 * z, p.m21, p.m22 + p.m21 * z), temperature)
+        if temperature is None:
+            self._restart_beyond(z, _OPEN_OHMS)
 
     def shunt(self, y: Value, temperature: Value) -> None:
         p = self._abcd
         self._advance(Matrix(p.m11 + p.m12 * y, p.m12, p.m21 + p.m22 * y, p.m22), temperature)
+        if temperature is None:
+            self._restart_beyond(y, _SHORT_SIEMENS)
 
     def reciprocal(self, abcd: Matrix, temperature: Value) -> None:
         self._advance(self._abcd @ abcd, temperature)
@@ -43,7 +56,14 @@ class Cascade:
 
     def chain(self) -> Chain:
         self._close_run()
-        return Chain(self._abcd, self._noise, self._det)
+        chain = Chain(self._abcd, self._noise, self._det)
+        return chain if self._front is None else self._front @ chain
+
+    def _restart_beyond(self, immittance: Value, limit: float) -> None:
+        """Behind a transmission zero the product is huge, and its differences are all rounding."""
+        if self.noisy and np.abs(immittance).max() > limit:
+            self._front = self.chain()
+            self._start()
 
     def _advance(self, product: Matrix, temperature: Value) -> None:
         if self.noisy and temperature is not None:

@@ -21,7 +21,7 @@ from fetnoise_cad.units import format_quantity
 
 SPEED_OF_LIGHT = 299_792_458.0
 NEPERS_PER_DB = log(10) / 20
-_LOSS_KEYS = frozenset(("r", "q_l", "q_c", "q", "loss"))
+_LOSS_KEYS = ("r", "q_l", "q_c", "q", "loss")
 
 
 def loss_resistances(values: Values) -> tuple[Value, Value]:
@@ -142,7 +142,9 @@ class Stub(Line):
 
 
 def _loss_temperature(values: Values) -> Value:
-    return None if _LOSS_KEYS.isdisjoint(values) else values["temperature"]
+    losses = (values[key] for key in _LOSS_KEYS if key in values)
+    is_lossy = any(isinstance(loss, np.ndarray) or loss for loss in losses)
+    return values["temperature"] if is_lossy else None
 
 
 def _hyperbolic(grid: Grid, values: Values) -> tuple[Value, Value]:

@@ -23,6 +23,8 @@ MAX_BUDGET_VALUES = 20_000_000
 _NYQUIST_REACH = (1e-2, 5.0)
 """The contour must close, so it runs this far beyond the stability band."""
 _ROUNDING = 1e-9
+BLOCKED_NOISE = 1e18
+"""Kelvin. Above it the noise is that of a transmission zero: infinite, but for rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,11 @@ class Prediction:
     @property
     def is_passive(self) -> bool:
         return not self.wide.stages
+
+    @property
+    def blocked(self) -> NDArray[np.bool_]:
+        """Which frequencies pass too little signal for noise to be referred to the input."""
+        return self.two_port.noise_temperature() > BLOCKED_NOISE
 
     @property
     def is_stable(self) -> bool:
@@ -99,6 +106,12 @@ def predict(amplifier: Amplifier, f: ArrayLike | None = None) -> Prediction:
         find_oscillations(amplifier, *np.clip(contour, *FREQUENCY_RANGE)),
         _working(amplifier, f),
     )
+    if (zeros := f[prediction.blocked]).size:
+        more = f" and {zeros.size - 1} more frequencies" * (zeros.size > 1)
+        warn(
+            f"{amplifier.name}: next to no signal passes at {format_quantity(zeros[0], 'Hz')}{more}"
+            f", so the noise there is above {BLOCKED_NOISE:g} K and has no row in the .s2p file"
+        )
     if not prediction.is_stable:
         warn(f"{amplifier.name}: {prediction.stability_verdict()}")
     return prediction

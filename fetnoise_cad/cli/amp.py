@@ -8,12 +8,12 @@ from typing import Annotated
 import typer
 
 from fetnoise_cad.amplifier.amplifier import Amplifier
+from fetnoise_cad.amplifier.design_tables import check_design_tables
 from fetnoise_cad.amplifier.file import load_amplifier, parse_td
 from fetnoise_cad.amplifier.goals import read_goals
 from fetnoise_cad.amplifier.measurement import FittedTd, Trace, fit_td, read_measurement
 from fetnoise_cad.amplifier.prediction import predict
-from fetnoise_cad.amplifier.tolerances import read_tolerances
-from fetnoise_cad.amplifier.variables import read_variables
+from fetnoise_cad.amplifier.schedule import judge
 from fetnoise_cad.amplifier.yield_analysis import plan_yield
 from fetnoise_cad.cli.amp_output import print_results, recorded_warnings, write_data, write_report
 from fetnoise_cad.cli.options import OutputDir, Verify, optional_quantity
@@ -30,6 +30,8 @@ from fetnoise_cad.simulators.ngspice import simulate_netlist
 
 REPORT_SAMPLES, REPORT_FREQUENCIES = 1000, 201
 """The most that the report's yield takes. ``fetnoise yield`` takes more."""
+LEAST_TRANSMISSION = 1e-6
+"""The |S21| below which noise is not verified: in a transmission zero it is only rounding."""
 
 
 def command(
@@ -68,7 +70,16 @@ def command(
     verify: Verify = False,
     plot: Annotated[bool, typer.Option(help="Write the plots and the HTML report.")] = True,
 ) -> None:
-    """Predict an amplifier's gain, noise, match and stability, and write its netlist and report."""
+    """Predict an amplifier's gain, noise, match and stability.
+
+    Writes NAME.s2p with its noise block, NAME.csv, the noise budget, the netlist NAME.cir for
+    ngspice -b, plots, and the report NAME.html.
+
+    \b
+    Examples:
+      fetnoise amp examples/lna_15ghz.toml -o out/lna --verify
+      fetnoise amp examples/lna_15ghz.toml -o out/cold --temp 12.5K
+    """
     if fit and (measured is None or td is not None):
         raise InputError("--fit-td needs --measured FILE, and cannot go with --td")
     with recorded_warnings() as said:
@@ -86,11 +97,12 @@ def command(
                 # The files are good without a simulator, so they are kept.
                 failure = error
             if plot:
-                written += write_report(folder, stem, _with_yield(results), said)
+                written += write_report(folder, stem, _with_yield(_with_goals(results)), said)
     print(f"\nWrote to {output}: {', '.join(file.name for file in written)}")
     if failure:
         raise failure
-    if results.agreement and not print_agreement(f"{stem}.cir in ngspice", results.agreement):
+    label = f"{stem}.cir in ngspice" + ", against the fitted blocks" * results.has_fitted_blocks
+    if results.agreement and not print_agreement(label, results.agreement):
         raise typer.Exit(1)
 
 
@@ -106,9 +118,7 @@ def _load(
     amplifier = load_amplifier(path)
     amplifier = replace(amplifier, f=amplifier.frequencies(f), z0=reference or amplifier.z0)
     with warnings.catch_warnings(action="ignore", category=FetNoiseWarning):
-        # A slip in the tables of optimize and yield is caught here too.
-        for read in (read_goals, read_variables, read_tolerances):
-            read(amplifier.at(td=assumption))
+        check_design_tables(amplifier.at(td=assumption))
     return amplifier.at(ambient, assumption)
 
 
@@ -137,8 +147,23 @@ def _verified(results: Results, netlist: Path) -> Results:
     assert results.deck is not None
     expected = results.deck.expected
     simulated = simulate_netlist(netlist, expected.f, z0=expected.z0)
-    agreement = compare(expected, simulated, noise_tolerance=results.deck.noise_tolerance)
+    agreement = compare(
+        expected,
+        simulated,
+        noise_tolerance=results.deck.noise_tolerance,
+        least_transmission=LEAST_TRANSMISSION,
+    )
     return replace(results, simulated=simulated, agreement=agreement)
+
+
+def _with_goals(results: Results) -> Results:
+    amplifier = results.prediction.amplifier
+    try:
+        goals = read_goals(amplifier)
+        return replace(results, verdicts=judge(amplifier, goals) if goals else ())
+    except InputError as error:
+        warn(f"the report has no goals: {error}")
+        return results
 
 
 def _with_yield(results: Results) -> Results:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -57,8 +58,13 @@ def write_data(folder: OutputFolder, stem: str, results: Results) -> list[Path]:
     for fet in amplifier.fets.values():
         where = f"{fet.name}: {fet.model.name}, {fet.device.point.describe()}"
         comments.append("; ".join([where, *fet.device.assumptions]))
+    data = TwoPortData.of(prediction.two_port)
+    if data.noise and (blocked := prediction.blocked).any():
+        # Readers interpolate the noise, and a row of 1e30 K would spoil its neighbours.
+        data = replace(data, noise=None if blocked.all() else data.noise.rows(~blocked))
+        comments.append("Frequencies that pass next to no signal have no noise row.")
     files = {
-        ".s2p": touchstone_text(TwoPortData.of(prediction.two_port), comments),
+        ".s2p": touchstone_text(data, comments),
         ".csv": tables.response_csv(prediction),
         "_budget.csv": tables.budget_csv(prediction),
         "_stability.csv": tables.stability_csv(prediction),

@@ -11,7 +11,7 @@ from fetnoise_cad.amplifier.amplifier import Amplifier
 from fetnoise_cad.amplifier.block import Block
 from fetnoise_cad.amplifier.fet_stage import FetStage
 from fetnoise_cad.amplifier.prediction import decibels
-from fetnoise_cad.errors import located
+from fetnoise_cad.errors import warn
 from fetnoise_cad.export.amplifier_circuit import ChainCircuit
 from fetnoise_cad.export.fet import EXACT_TOLERANCE, FetSubcircuit, fet_subcircuit
 from fetnoise_cad.export.names import comment_lines, subcircuit_name, wrapped
@@ -23,6 +23,8 @@ from fetnoise_cad.units import format_range
 
 MAX_LISTED_FREQUENCIES = 200
 """ngspice takes no list of frequencies. Up to this many uneven ones are run one by one."""
+POOR_GAIN_DB, POOR_FIGURE_DB = 0.5, 0.25
+"""Fitted blocks that move the gain or the noise figure by more than this get a warning."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,7 @@ class AmplifierDeck:
     noise_tolerance: float
     approximations: tuple[str, ...]
     """Where the deck is not exact, with the errors reached."""
+    has_fitted_blocks: bool
 
 
 def amplifier_deck(amplifier: Amplifier, f: ArrayLike | None = None) -> AmplifierDeck:
@@ -66,7 +69,7 @@ def amplifier_deck(amplifier: Amplifier, f: ArrayLike | None = None) -> Amplifie
         circuit.add(index + 1, element, called)
     circuit.finish()
     expected = predicted
-    if any(isinstance(element, Block) for element in elements):
+    if has_blocks := any(isinstance(element, Block) for element in elements):
         expected = replace(amplifier, elements=tuple(elements)).evaluate(f)
         approximations.append(_block_error(predicted, expected))
     text = render(
@@ -79,7 +82,7 @@ def amplifier_deck(amplifier: Amplifier, f: ArrayLike | None = None) -> Amplifie
         **_sweep(f),
     )
     tolerance = max((fet.noise_tolerance for fet in fets.values()), default=EXACT_TOLERANCE)
-    return AmplifierDeck(text, expected, tolerance, tuple(approximations))
+    return AmplifierDeck(text, expected, tolerance, tuple(approximations), has_blocks)
 
 
 def _fit_block(
@@ -88,7 +91,7 @@ def _fit_block(
     from fetnoise_cad.export.macromodel import macromodel
 
     name = _free_name(block.path.stem, parts)
-    with located(f"{block.table.where('file')}: {block.path}"):
+    with block.named_in_messages():
         model = macromodel(block.data, name, band, block.values["temperature"])
     return replace(block, stand_in=model.evaluate), model.subcircuit
 
@@ -104,10 +107,13 @@ def _block_error(predicted: NoisyTwoPort, fitted: NoisyTwoPort) -> str:
     gain = np.abs(decibels(fitted, 2, 1) - decibels(predicted, 2, 1)).max()
     noise = np.abs(fitted.noise_temperature() - predicted.noise_temperature()).max()
     figure = np.abs(fitted.nf_db() - predicted.nf_db()).max()
-    return (
+    text = (
         f"Touchstone blocks are fitted models, which move the gain by up to {gain:.2g} dB and the "
         f"noise by up to {noise:.2g} K, or {figure:.2g} dB"
     )
+    if gain > POOR_GAIN_DB or figure > POOR_FIGURE_DB:
+        warn(f"the netlist is a poor copy of the prediction: its {text}")
+    return text
 
 
 def _header(amplifier: Amplifier, band: tuple[float, float], inexact: list[str]) -> list[str]:

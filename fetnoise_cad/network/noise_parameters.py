@@ -30,7 +30,10 @@ def lange_n(ca: Correlation) -> Value:
 
 
 def minimum_temperature(ca: Correlation) -> Value:
-    return 2 * (ca.c12.real / FOUR_K + T0 * lange_n(ca))
+    tmin = 2 * (ca.c12.real / FOUR_K + T0 * lange_n(ca))
+    # Deep in a stop band the two terms are huge and cancel, and N has only half its digits.
+    rounding = _ROUNDING**0.5 * np.abs(ca.c12) / FOUR_K
+    return np.where((tmin < 0) & (tmin > -rounding), 0.0, tmin)
 
 
 def optimum_reflection(ca: Correlation, z0: float) -> Value:

@@ -43,6 +43,8 @@ def amplifier_page(results: Results, figures: dict[str, Figure], warnings: Seque
         stages=tables.stage_table(prediction),
         residuals=tables.residual_table(amplifier, results.traces) if results.traces else None,
         fitted=results.fitted and tables.fitted_line(results.fitted),
+        goals=tables.goal_table(results.verdicts, results.scatter) if results.verdicts else None,
+        fitted_blocks=results.has_fitted_blocks,
         agreement=results.agreement,
         approximations=results.approximations,
     )

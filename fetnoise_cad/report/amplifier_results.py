@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from fetnoise_cad.amplifier.measurement import FittedTd, Trace
 from fetnoise_cad.amplifier.prediction import Prediction
+from fetnoise_cad.amplifier.schedule import Verdict
 from fetnoise_cad.amplifier.yield_result import YieldResult
 from fetnoise_cad.export.amplifier_deck import AmplifierDeck
 from fetnoise_cad.network.twoport import NoisyTwoPort
@@ -19,7 +20,12 @@ class Results:
     fitted: FittedTd | None = None
     simulated: NoisyTwoPort | None = None
     agreement: Agreement | None = None
+    verdicts: Sequence[Verdict] = ()
     scatter: YieldResult | None = None
+
+    @property
+    def has_fitted_blocks(self) -> bool:
+        return self.deck is not None and self.deck.has_fitted_blocks
 
     @property
     def approximations(self) -> Sequence[str]:

@@ -11,6 +11,8 @@ from fetnoise_cad.amplifier.element import Element
 from fetnoise_cad.amplifier.fet_stage import FetStage
 from fetnoise_cad.amplifier.measurement import FittedTd, Trace
 from fetnoise_cad.amplifier.prediction import Prediction, decibels
+from fetnoise_cad.amplifier.schedule import Verdict
+from fetnoise_cad.amplifier.yield_result import YieldResult
 from fetnoise_cad.formats.outputs import csv_text
 from fetnoise_cad.network.arrays import Value
 from fetnoise_cad.units import format_quantity, format_range
@@ -86,6 +88,19 @@ def stage_table(prediction: Prediction) -> TextTable:
     return TextTable(header, rows, f"Stability of each stage, {format_range(f[0], f[-1], 'Hz')}")
 
 
+def goal_table(verdicts: Sequence[Verdict], scatter: YieldResult | None) -> TextTable:
+    rows = [
+        [v.goal.describe(), v.goal.format(v.worst), "met" if v.met else "MISSED"] for v in verdicts
+    ]
+    header = ["Goal", "Worst", "Verdict"]
+    if scatter and scatter.passing:
+        shares = {each.goal: each.passing.percent for each in scatter.scatters if each.passing}
+        header.append("Yield/%")
+        rows = [[*row, shares.get(v.goal, "")] for row, v in zip(rows, verdicts, strict=True)]
+    met = sum(verdict.met for verdict in verdicts)
+    return TextTable(header, rows, f"The nominal design meets {met} of {len(verdicts)}")
+
+
 def residual_table(amplifier: Amplifier, traces: Sequence[Trace]) -> TextTable:
     rows = []
     for trace in traces:
@@ -100,9 +115,10 @@ def fitted_line(fitted: FittedTd) -> str:
     line = f"Fitted Td = {fitted.kelvin:.5g} K, used for every result here"
     if np.isnan(fitted.standard_error):
         return line
+    error = format_quantity(fitted.standard_error, "K", 2)
     return (
-        f"{line}. Its standard error, {format_quantity(fitted.standard_error, 'K', 2)}, is from the scatter alone: "
-        "an error in calibration or in the input's loss goes into Td unseen."
+        f"{line}. Its standard error, {error}, is from the scatter alone: an error in calibration "
+        "or in the input's loss goes into Td unseen."
     )
 
 

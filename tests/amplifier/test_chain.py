@@ -69,6 +69,22 @@ def test_noise_stays_right_in_a_transmission_zero(tmp_path):
     assert_allclose(result.noise_temperature(), 297 * (10**0.3 - 1))
 
 
+@pytest.mark.parametrize("loss", [{}, {"r": 0}])
+def test_a_resistor_beside_a_transmission_zero_keeps_its_noise(tmp_path, loss):
+    """At one node, or in one branch, a reactance does not change a resistor's noise."""
+    front, f = part("line", z0=31, delay="7 ps"), [9e9, 10e9, 11e9]
+    tuned = {"l": 1e-9, "c": 1 / (2e10 * np.pi) ** 2 / 1e-9}
+    for zero, resistor in (
+        (part("stub", end="open", angle=90, frequency="10 GHz"), part("shunt", r=700)),
+        (part("shunt", **tuned, **loss), part("shunt", r=700)),
+        (part("series", arrangement="parallel", **tuned), part("series", r=3)),
+    ):
+        expected = amplifier(tmp_path, front, resistor, resistor).evaluate(f)
+        result = amplifier(tmp_path, front, resistor, zero, resistor).evaluate(f)
+        assert abs(result.s[1, 1, 0]) < 1e-14
+        assert_allclose(result.noise_temperature(), expected.noise_temperature(), rtol=1e-9)
+
+
 @given(seed=st.integers(0, 10**6))
 def test_a_passive_chain_at_one_temperature_obeys_bosma(tmp_path_factory, seed):
     rng = np.random.default_rng(seed)

@@ -60,6 +60,42 @@ def test_degenerate_chains_are_written_without_a_complaint(run, tmp_path, elemen
     assert_allclose(read_back, kelvin, rtol=1e-6, atol=1e-6)
 
 
+@pytest.mark.parametrize(
+    "zero",
+    [
+        part("stub", end="open", angle=90, frequency="10 GHz"),
+        part("stub", end="short", z0=15.7, angle=360, frequency="10 GHz"),
+    ],
+)
+def test_a_transmission_zero_spoils_no_other_frequency(ngspice, run, tmp_path, zero):
+    before = part("series", c="33.8 pF"), part("stub", end="open", z0=62, delay="12.5 ps")
+    after = part("series", l="0.87 nH", c="0.494 pF"), part("shunt", r=726, l="146 pH")
+    outcome = run(*before, zero, *after, options=("--no-plot", "--verify"))
+    assert outcome.status == 0
+    assert outcome.err.count("warning") == outcome.err.count("no signal passes at 10 GHz") == 1
+    network, table = skrf.Network(tmp_path / "out/amp.s2p"), columns(tmp_path / "out/amp.csv")
+    others = network.f != 10e9
+    assert_allclose(network.noise_freq.f, network.f[others])
+    assert_allclose(10 * np.log10(network.nf(50))[others], table["nf_db"][others], rtol=1e-6)
+    assert (table["tmin_k"] >= 0).all()
+
+
+def test_a_filter_whose_stop_band_is_written_as_zero(run, tmp_path):
+    rows = (f"{f} 0.5 0 {s} 0 {s} 0 0.5 180" for f, s in ((1, 0), (3, 0.3), (5, 0.5), (7, 0.3)))
+    (tmp_path / "filter.s2p").write_text("\n".join(["# GHz S MA R 50", *rows]))
+    assert run(part("touchstone", file="filter.s2p"), frequency="5 GHz").status == 0
+    assert_allclose(columns(tmp_path / "out/amp.csv")["noise_temperature_k"], 297 * 2)
+
+
+def test_a_block_is_named_in_its_warnings_and_a_poor_fit_is_not_hidden(ngspice, run, data):
+    path = data / "format_spec21/Example19.s2p"
+    block = part("touchstone", file=str(path))
+    outcome = run(block, options=("--no-plot", "--verify"), frequency="4GHz:18GHz:21")
+    assert f"{path}: the S-parameters are interpolated" in outcome.err
+    assert "the netlist is a poor copy" in outcome.err
+    assert "against the fitted blocks: passed" in outcome.out
+
+
 def test_options_replace_the_files_conditions(run, tmp_path, fhr01fh):
     outcome = run(fet(), options=("--no-plot", "--temp", "77K", "--td", "2000K", "--freq", "8GHz"))
     assert "stays at" not in outcome.err
@@ -79,11 +115,14 @@ def test_the_report_is_whole_and_keeps_text_as_text(ngspice, run, tmp_path):
     (tmp_path / "bench.csv").write_text("frequency_ghz,gain_db,nf_db\n6,12,1.4\n8,11,1.5\n")
     chain = (*EVERY_KIND, part("series", r=1, name="<script>$_x", tolerance={"r": "5 %"}))
     options = ("--verify", "--measured", tmp_path / "bench.csv")
-    outcome = run(*chain, options=options, name="a<b>", **{"yield": {"samples": 50}})
+    goals = [{"figure": "gain", "min": -90}, {"figure": "noise_temperature", "max": 1}]
+    outcome = run(*chain, options=options, name="a<b>", goal=goals, **{"yield": {"samples": 50}})
     assert outcome.status == 0
     page = (tmp_path / "out/a_b.html").read_text()
     assert page.count('<img src="data:image/svg+xml') == page.count("src=") == 6
     assert "netlist agrees" in page
+    assert "<td>met</td><td>100.0</td>" in page
+    assert "<td>MISSED</td><td>0.0</td>" in page
     assert "<script>" not in page
     assert "&lt;script&gt;" in page
     assert len(list((tmp_path / "out").glob("*.png"))) == 5
