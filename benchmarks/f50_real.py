@@ -15,9 +15,9 @@ from f50_cases import misses
 
 from fetnoise_cad.cli.terminal import print_table
 from fetnoise_cad.devices.device import OperatingPoint
-from fetnoise_cad.extraction.bench.biases import circuits_from_s
+from fetnoise_cad.extraction.bench.circuits import circuits_from_s
 from fetnoise_cad.extraction.bench.f50 import fit_sources
-from fetnoise_cad.extraction.bench.f50_intervals import f50_intervals
+from fetnoise_cad.extraction.bench.f50_intervals import f50_intervals, noise_parameters
 from fetnoise_cad.extraction.bench.readings import NoiseFigures
 from fetnoise_cad.extraction.fit import FitOptions, fit_circuit
 from fetnoise_cad.formats.touchstone import read_touchstone
@@ -55,7 +55,7 @@ def load(path):
 def part_row(path):
     with warnings.catch_warnings(action="ignore"):
         data, readings = load(path)
-        circuit, likely = circuits_from_s(data, ROOM, readings.f.max())
+        circuit, likely = circuits_from_s(data, readings, seed=0)
         fit, tasker = (fit_sources(readings, circuit, name) for name in ("hybrid", "tasker"))
     nfmin, g_opt, rn = misses(fit.device, data.noise)
     inside = f50_intervals(fit, circuits=likely).covers(data.noise).values()
@@ -64,6 +64,7 @@ def part_row(path):
         *(f"{nfmin:.3f}", f"{g_opt:.3f}", f"{rn:.0%}"),
         " / ".join(f"{100 * mask.mean():.0f}" for mask in inside),
         f"{misses(tasker.device, data.noise)[0]:.3f}",
+        "yes" if any(fit.doubts) else "no",
     ]
 
 
@@ -80,10 +81,22 @@ def split_row(job):
     ]
 
 
+def leakage_rows(path):
+    """Leakage barely shows in F50, so the fit is as good with it as without."""
+    with warnings.catch_warnings(action="ignore"):
+        data, readings = load(path)
+        circuit = fit_circuit(data, ROOM).device
+    for current in (0, 20e-6, 50e-6, 100e-6):
+        fit = fit_sources(readings, circuit.with_values({"igs": current}))
+        lowest = noise_parameters(fit.device, data.noise.f).nfmin_db[0]
+        figures = (fit.rms_db, lowest, *misses(fit.device, data.noise)[:2])
+        yield [f"{current * 1e6:g}", *(f"{figure:.3f}" for figure in figures)]
+
+
 def main(folder):
     rows = run_jobs(part_row, [folder / name for name in PARTS.values()])
     print_table(
-        ["Part", "F50 fit dB", "NFmin dB", "Gopt", "Rn", "Covered %", "Tasker NFmin dB"],
+        ["Part", "F50 fit dB", "NFmin dB", "Gopt", "Rn", "Covered %", "Tasker dB", "Warns"],
         [[name, *row] for name, row in zip(PARTS, rows, strict=True)],
         "rms errors, and the rows that the intervals cover (NFmin / |Gopt| / angle / Rn)",
     )
@@ -92,6 +105,11 @@ def main(folder):
         ["Circuit", "S error", "rg+rgs+rs", "NFmin dB", "Tasker NFmin dB"],
         [[name, *row] for name, row in zip(SPLITS, rows, strict=True)],
         "TGF2018 with circuits that fit S equally well",
+    )
+    print_table(
+        ["Ig uA", "F50 fit dB", "NFmin at 2 GHz", "NFmin dB", "Gopt"],
+        leakage_rows(folder / PARTS["TGF2018"]),
+        "TGF2018 with an assumed gate leakage",
     )
 
 

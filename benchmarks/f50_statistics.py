@@ -1,4 +1,4 @@
-"""Seeded trials of F50 extraction on synthetic devices: the tables in docs/bench.md.
+"""Seeded trials of F50 extraction on synthetic devices: the tables in docs/f50-accuracy.md.
 
 python benchmarks/f50_statistics.py [accuracy] [coverage] [tuner] [speed]
 """
@@ -59,16 +59,21 @@ def prior_device(rng) -> Device:
 POPULATIONS = {"sources drawn from the prior": prior_device, "random devices": random_device}
 
 
+SCATTER_ALONE = "random devices, scatter alone"
+POPULATIONS[SCATTER_ALONE] = random_device
+
+
 def covered(name, trials=200, draws=100):
     """The share of trials and frequencies at which each parameter's interval holds the truth."""
     rng, shares = np.random.default_rng(0), []
     fixed, scatter = cases().get(name, (None, 0.15))
     errors = BenchErrors(enr_db=scatter / 3)
+    if name == SCATTER_ALONE:
+        errors = BenchErrors(power_db=0, enr_db=0, reflection=0, circuit=0, resistance=0)
     for seed in range(trials):
         truth = fixed or POPULATIONS[name](rng)
         readings = noisy_readings(truth, scatter, rng, errors)
-        with warnings.catch_warnings(action="ignore"):
-            fit = fit_sources(readings, wrong_circuit(truth, errors, rng))
+        fit = fit_sources(readings, wrong_circuit(truth, errors, rng))
         inside = f50_intervals(fit, errors, seed, draws).covers(noise_parameters(truth, F))
         shares.append([mask.mean() for mask in inside.values()])
     return np.mean(shares, axis=0)
@@ -134,12 +139,12 @@ def speed():
     }
     seconds = dict.fromkeys(tasks, np.inf)
     for name in 7 * list(tasks):
-        start = time.perf_counter()
+        start = time.process_time()
         tasks[name]()
-        seconds[name] = min(seconds[name], time.perf_counter() - start)
+        seconds[name] = min(seconds[name], time.process_time() - start)
     *_, peer = seconds.values()
     rows = [[name, f"{1e3 * s:.1f}", f"{s / peer:.2f}"] for name, s in seconds.items()]
-    print_table(["Task", "ms", "Ratio"], rows, "49 readings, best of 7")
+    print_table(["Task", "ms", "Ratio"], rows, "49 readings, best CPU time of 7")
 
 
 if __name__ == "__main__":

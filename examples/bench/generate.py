@@ -63,7 +63,7 @@ def enr_db(f):
 
 def run(circuit, commands):
     """Every number that the commands print."""
-    control = "\n".join(["set numdgt=14", "set sqrnoise", *commands, "quit"])
+    control = "\n".join(["set num_threads=1", "set numdgt=14", "set sqrnoise", *commands, "quit"])
     deck = f"bench\n{GENERATORS}{circuit}.temp {AMBIENT - 273.15}\n.control\n{control}\n.endc\n.end"
     done = subprocess.run(["ngspice", "-b", "-n"], input=deck, capture_output=True, text=True)
     printed = re.findall(r"^(?:v\(\w+\)|[io]noise_spectrum) = (\S+)", done.stdout, re.MULTILINE)
@@ -195,6 +195,10 @@ def generate(folder, exact=False):
         nf_db = scattered(noise_figure_db(tuner), 0.03)
         blocks.append([c[8::4] for c in (F / 1e9, nf_db, *polar(reflection(tuner, "in")))])
     write("source_pull.csv", "frequency_ghz,nf_db,gamma_mag,gamma_deg", *blocks)
+
+    nf_db = scattered(noise_figure_db("rt in 0 50\n"), 0.1)
+    nf_db[list(INTERFERERS)] += 0 if exact else 1.5
+    write("fet_nf.csv", "frequency_ghz,nf_db", (F / 1e9, nf_db))
 
 
 if __name__ == "__main__":

@@ -74,7 +74,10 @@ def bench_errors(items: Sequence[str] | None) -> BenchErrors:
 def describe_errors(errors: BenchErrors, circuit_from_s: bool) -> str:
     stated = f"circuit={errors.circuit * 100:g}%, resistance={errors.resistance * 100:g}%"
     circuit = "and the circuits that fit S" if circuit_from_s else stated
-    return f"enr={errors.enr_db:g}dB, reflection={errors.reflection:g}, {circuit} (--error)"
+    bench = (
+        f"power={errors.power_db:g}dB, enr={errors.enr_db:g}dB, reflection={errors.reflection:g}"
+    )
+    return f"{bench}, {circuit} (--error)"
 
 
 def is_touchstone(path: Path | str) -> bool:

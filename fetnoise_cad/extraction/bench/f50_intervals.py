@@ -26,9 +26,9 @@ def f50_intervals(
     """The noise parameters at the measured frequencies, with 95 % intervals.
 
     Each draw repeats the fit with other readings, ENR, reflections and circuit, and with the prior
-    centred on a draw from itself, so that what the data leave open stays open. The errors of the
-    powers enter as the scatter of the readings. ``circuits`` is a batch of equally likely ones,
-    as a fit to S gives, in place of independent errors of the elements.
+    centred on a draw from itself, so that what the data leave open stays open. A reading's error
+    is the stated one or the scatter, whichever is larger. ``circuits`` is a batch of equally likely
+    ones, as a fit to S gives, in place of independent errors of the elements.
     """
     errors, rng, f = errors or BenchErrors(), np.random.default_rng(seed), np.unique(fit.readings.f)
     size = max(_READINGS_AT_ONCE // len(fit.readings.f), 1)
@@ -67,9 +67,8 @@ def _draw(
     design = Design.of(circuits, readings.f, z_source)
     spare = max(fit.spare_readings, _FEWEST_DEGREES)
     sigma = fit.scatter_db * np.sqrt(spare / rng.chisquare(spare, (count, 1)))
-    sigma = sigma * readings.relative_error
-    if readings.error_db is not None:
-        sigma = np.maximum(sigma, readings.error_db)
+    stated = errors.power_db if readings.error_db is None else readings.error_db
+    sigma = np.maximum(sigma * readings.relative_error, stated)
     data = readings.nf_db - fit.residual_db + sigma * rng.normal(size=shape)
     data += errors.enr_db * rng.normal(size=(count, 1))
     # A real run sees the misfit of a wrong circuit or ENR in its residuals, and does not chase it.
