@@ -141,6 +141,8 @@ class FetStage(Element):
         nearest = min(held, key=lambda temperature: abs(temperature - ambient))
         if abs(ambient / nearest - 1) <= NEAR_TEMPERATURE:
             return nearest
+        if min(held) < ambient < max(held):
+            return ambient
         reference = self.model.reference.temperature
         warn(
             f"the amplifier is at {ambient:g} K, but {self.model.name} stays at {reference:g} K: "

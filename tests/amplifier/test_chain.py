@@ -164,9 +164,15 @@ class TestTemperature:
         assert_allclose(result.tmin, fhr01fh.evaluate(F).tmin)
 
     def test_it_stays_with_a_warning_where_there_are_no_data(self, tmp_path, fhr01fh):
-        with pytest.warns(FetNoiseWarning, match="at 77 K, but fhr01fh stays at 297 K"):
-            result = amplifier(tmp_path, fet(), temperature=77).evaluate()
+        with pytest.warns(FetNoiseWarning, match="at 4 K, but fhr01fh stays at 297 K"):
+            result = amplifier(tmp_path, fet(), temperature=4).evaluate()
         assert_allclose(result.tmin, fhr01fh.evaluate(F).tmin)
+
+    def test_it_follows_between_two_temperatures_with_data(self, tmp_path, fhr01fh):
+        with pytest.warns(FetNoiseWarning, match="interpolated"):
+            result = amplifier(tmp_path, fet(), temperature=77).evaluate()
+        with pytest.warns(FetNoiseWarning):
+            assert_allclose(result.tmin, fhr01fh.evaluate(F, temperature=77).tmin)
 
     def test_td_takes_it_to_any_ambient(self, tmp_path, fhr01fh):
         with pytest.warns(FetNoiseWarning, match="assumed at 77 K.*Td = 2000 K"):
