@@ -13,8 +13,10 @@ MAX_COLUMNS = 2000
 _MAX_LINES_IN_A_CELL = 20
 _MAX_WORDS_IN_A_HEADING = 5
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_COMMENT = re.compile(r'\s*"?(?:[#!%]|//)+\s*')
-_NOT_DATA = re.compile(r"(?i)[\s,;|:=_\"-]*|\s*(?:begin\b[^,;\t]*|end)[\s,;]*")
+# A row that starts with one of these is a failed formula, and must not vanish as a comment.
+_SPREADSHEET_ERROR = r"#(?:N/A|NV|NAME\?|[A-Z]{3,8}(?:/0)?!)(?:[,;\t|\"]|$| +[-+.]?\d)"
+_COMMENT = re.compile(rf'\s*"?(?!{_SPREADSHEET_ERROR})(?:[#!%]|//)+\s*')
+_NOT_DATA = re.compile(r"(?i)[\s,;|:=_\"-]*|\s*(?:begin\b[^,;\t]*|end|```\w*)[\s,;]*")
 _NUMBERED_ITEM = re.compile(r'\s*"?#\d+"?\s*[,;\t]')
 _STARTS_AS_NUMBER = re.compile(r"[-+−]?[.,]?\d")
 

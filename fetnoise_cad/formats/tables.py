@@ -28,7 +28,10 @@ __all__ = ["BadRow", "Column", "DataTable", "read_table"]
 
 MAX_TABLE_ROWS = 1_000_000
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?")
-_SUMMARY = re.compile(r"(?i)(totals?|sum|mean|average|avg|median|std\.? ?(dev)?|sigma):?")
+_SUMMARY = re.compile(
+    r"(?i)(totals?|sum|count|mean|average|avg|median|(min|max)(imum)?|st(d|d?\.? ?dev)|sigma"
+    r"|[lu]sl|(low?|lower|hi|high|upper)[ _]?limit)[.:]?"
+)
 _BLANKS = frozenset(("", "-", "--", "nan", "na", "n/a", "#n/a"))
 
 
