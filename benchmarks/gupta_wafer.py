@@ -27,7 +27,7 @@ figure.savefig(sys.argv[2])
 def seconds(*arguments: object) -> tuple[float, float]:
     """On the clock, and of processor time."""
     start, used = time.perf_counter(), sum(os.times()[2:4])
-    subprocess.run([sys.executable, *map(str, arguments)], check=True, stdout=subprocess.DEVNULL)
+    subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True)
     return time.perf_counter() - start, sum(os.times()[2:4]) - used
 
 

@@ -11,6 +11,7 @@ from fetnoise_cad.errors import FetNoiseWarning, InputError, SimulatorError
 
 if TYPE_CHECKING:
     from fetnoise_cad.amplifier.file import load_amplifier
+    from fetnoise_cad.devices.gupta import GuptaFet
     from fetnoise_cad.devices.model import FetModel
     from fetnoise_cad.devices.pospieszalski import IntrinsicChip
     from fetnoise_cad.extraction.bench.coldfet import extract_cold_fet
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from fetnoise_cad.extraction.bench.tuner import extract_source_pull
     from fetnoise_cad.extraction.bench.uncertainty import BenchErrors
     from fetnoise_cad.extraction.bench.yfactor import reduce_y_factor
+    from fetnoise_cad.extraction.gupta import load_wafer
+    from fetnoise_cad.extraction.gupta_screening import screen_wafer
     from fetnoise_cad.formats.model_file import load_model, save_model
     from fetnoise_cad.network.twoport import NoisyTwoPort
 
@@ -29,6 +32,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "BenchErrors": "extraction.bench.uncertainty",
     "FetModel": "devices.model",
+    "GuptaFet": "devices.gupta",
     "IntrinsicChip": "devices.pospieszalski",
     "NoiseFigures": "extraction.bench.readings",
     "NoiseSource": "extraction.bench.noise_source",
@@ -40,13 +44,16 @@ _HOMES = {
     "load_amplifier": "amplifier.file",
     "load_model": "formats.model_file",
     "reduce_y_factor": "extraction.bench.yfactor",
+    "load_wafer": "extraction.gupta",
     "save_model": "formats.model_file",
+    "screen_wafer": "extraction.gupta_screening",
 }
 
 __all__ = [
     "BenchErrors",
     "FetModel",
     "FetNoiseWarning",
+    "GuptaFet",
     "InputError",
     "IntrinsicChip",
     "NoiseFigures",
@@ -59,8 +66,10 @@ __all__ = [
     "extract_source_pull",
     "load_amplifier",
     "load_model",
+    "load_wafer",
     "reduce_y_factor",
     "save_model",
+    "screen_wafer",
 ]
 
 

@@ -1,6 +1,5 @@
 """``fetnoise extract gupta``: noise parameters from a low-frequency output noise power."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,9 +14,9 @@ from fetnoise_cad.extraction.gupta import (
     Receiver,
     circuit_elements,
     gupta_fet,
-    read_wafer,
+    load_wafer,
 )
-from fetnoise_cad.extraction.gupta_screening import screen
+from fetnoise_cad.extraction.gupta_screening import screen_wafer
 from fetnoise_cad.formats.model_file import load_model
 from fetnoise_cad.formats.outputs import write_file
 from fetnoise_cad.formats.sweeps import parse_frequencies
@@ -27,7 +26,7 @@ from fetnoise_cad.formats.toml_table import Table
 from fetnoise_cad.network.arrays import T0
 
 Text = str | None
-_MOST_DECIBELS = 200
+_LEAST_LIKELY_FREQUENCY = 1e6
 
 
 def _option(name: str, what: str) -> Any:
@@ -75,28 +74,35 @@ def command(
     """Predict noise from a low-frequency output noise power (Gupta 1987), or screen a wafer.
 
     With WAFER, an option gives the value that all devices share.
+
+    \b
+    Examples:
+      fetnoise extract gupta --gm 22mS --cgs 70fF --rt 12 --ro 500 --sio 18pA/rtHz \\
+        --freq 2GHz:18GHz:5 -o mesfet.toml
+      fetnoise extract gupta wafer.csv --freq 18GHz --bandwidth 1MHz --gain 60dB \\
+        --max-nf 2.3dB -o results
     """
     with located("--freq"):
         f = parse_frequencies(freq)
+    if f.max() < _LEAST_LIKELY_FREQUENCY:
+        warn(f"--freq is only {f.max():g} Hz: it is where the FET will work, as in 18GHz")
     texts = {"gm": gm, "cgs": cgs, "rt": rt, "ro": ro, "sio": sio, "power": power}
-    texts |= {"bandwidth": bandwidth, "loss": loss, "gc": gc}
-    stated = {key: _measured(f"--{key}", text, key) for key, text in texts.items() if text}
+    texts |= {"loss": loss, "gc": gc}
+    stated = {k: _measured(f"--{k}", text, k) for k, text in texts.items() if text is not None}
+    if bandwidth is not None:
+        stated["bandwidth"] = quantity("--bandwidth", bandwidth, "Hz")
     receiver = Receiver(
         quantity("--receiver-r", receiver_r, "ohm"),
         quantity("--gain", gain, "dB", "any"),
-        _measured("--floor", floor, "power") if floor else 0.0,
+        0.0 if floor is None else _measured("--floor", floor, "power"),
     )
-    if max(abs(receiver.gain_db), stated.get("loss", 0)) > _MOST_DECIBELS:
-        raise InputError(f"--gain and --loss take up to {_MOST_DECIBELS} dB")
     ambient = optional_quantity("--temp", temp, "K")
     size, current = optional_quantity("--width", width, "m"), optional_quantity("--id", id, "A")
     point = OperatingPoint(ambient or T0, size, current)
     if model is not None:
         if table is not None:
             raise InputError("--model is for one device, and a wafer's table holds its elements")
-        device = replace(load_model(model), theory=None).at(
-            id=current, width=size, temperature=ambient
-        )
+        device = load_model(model).circuit_at(id=current, width=size, temperature=ambient)
         stated, point = circuit_elements(device) | stated, device.point
     default_name = file_stem((table or output or Path("fet")).stem)
     name = Table({"name": default_name if name is None else name}, "--name").name()
@@ -104,7 +110,7 @@ def command(
     if table is None:
         if max_nf is not None or min_yield is not None:
             raise InputError("--max-nf and --min-yield apply to a wafer's table")
-        with located("one device"):
+        with located(model or "one device"):
             fet = gupta_fet(stated, receiver, point.temperature)
         if output is not None:
             if "ro" not in stated:
@@ -118,12 +124,21 @@ def command(
 
     if len(f) != 1:
         raise InputError("--freq: a wafer is screened at one frequency")
+    if output and output.suffix.lower() in (".csv", ".png", ".toml") and not output.is_dir():
+        raise InputError(f"{output}: for a wafer, -o takes a folder")
     limit = optional_quantity("--max-nf", max_nf, "dB")
     least = optional_quantity("--min-yield", min_yield, "%")
     if least is not None and (least > 100 or (least <= 1 and "%" not in str(min_yield))):
         raise InputError(f"--min-yield: expected a percentage such as 90%, not {min_yield!r}")
-    wafer = read_wafer(table, stated, receiver, point.temperature)
-    screening = screen(wafer.fets, float(f[0]), limit, workers=workers)
+    wafer = load_wafer(
+        table,
+        gain=receiver.gain_db,
+        floor=receiver.floor,
+        receiver_r=receiver.resistance,
+        temperature=point.temperature,
+        **stated,
+    )
+    screening = screen_wafer(wafer.fets, float(f[0]), limit_db=limit, workers=workers)
     if screening.limit_db is None:
         if least is not None:
             raise InputError("--min-yield needs --max-nf for so few devices")

@@ -11,7 +11,6 @@ import numpy as np
 from fetnoise_cad.cli.terminal import print_table
 from fetnoise_cad.devices.device import OperatingPoint
 from fetnoise_cad.devices.gupta import MODERATE_FREQUENCY, GuptaFet
-from fetnoise_cad.devices.model import FetModel
 from fetnoise_cad.errors import warn
 from fetnoise_cad.extraction.gupta import Wafer
 from fetnoise_cad.extraction.gupta_screening import Screening
@@ -69,17 +68,17 @@ def print_device(fet: GuptaFet, f: RealArray, as_json: bool) -> None:
 
 
 def model_file(fet: GuptaFet, ro: float, point: OperatingPoint, name: str) -> str:
-    model = FetModel.from_devices(name, [fet.device(ro, point, name)], description="Gupta's model")
-    top = math.sqrt(MODERATE_FREQUENCY / fet.frequency_ratio(1.0))
-    comments = ["Gupta's four elements: no Cgd, delay or pads, so S and Gopt are rough."]
-    comments += ["ggs is the input circuit's loss Gc. Remove it for the bare device."] * bool(
-        fet.gc
+    model = fet.to_model(
+        ro, name, width=point.width, id=point.id, vds=point.vds, fingers=point.fingers
     )
-    return model_text(replace(model, valid_band=(0.0, float(f"{top:.3g}"))), comments)
+    comments = ["Gupta's four elements: no Cgd, delay or pads, so S and Gopt are rough."]
+    if fet.gc:
+        comments.append("ggs is the input circuit's loss Gc. Remove it for the bare device.")
+    return model_text(model, comments)
 
 
 def print_model_note(fet: GuptaFet, ro: float, f: RealArray, path: Path) -> None:
-    written = fet.device(ro, OperatingPoint(fet.temperature), "").evaluate(f)
+    written = replace(fet.to_model(ro), valid_band=None).evaluate(f)
     worst = np.abs(written.nfmin_db - fet.nfmin_db(f)).max()
     print(f"\nWrote {path}, whose NFmin is within {worst:.2g} dB of this table.")
 
@@ -117,10 +116,6 @@ class WaferReport:
 
     def show(self, written: list[Path], as_json: bool) -> None:
         screening, bad_rows = self.screening, self.wafer.bad_rows
-        for bad in bad_rows[:_ROWS_SHOWN]:
-            warn(f"{self.source}: line {bad.line}: {bad.problem}; the row is left out")
-        if len(bad_rows) > _ROWS_SHOWN:
-            warn(f"{len(bad_rows) - _ROWS_SHOWN:,} more bad rows are listed with -o or --json")
         columns = self._columns()
         if as_json:
             print(json.dumps(self._document(columns), indent=1))

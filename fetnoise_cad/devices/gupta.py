@@ -9,8 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fetnoise_cad.devices.device import Device, OperatingPoint
+from fetnoise_cad.devices.model import FetModel
+from fetnoise_cad.errors import InputError
 from fetnoise_cad.network.arrays import FOUR_K, T0, Value, db10
 
+FACTORS = ("gm", "cgs", "rt", "sio", "gc")
 MODERATE_FREQUENCY = 0.1
 """The largest (ω·Cgs·RT)² that still counts as ≪ 1 in (10)."""
 
@@ -29,7 +32,11 @@ def loss_conductance(loss_db: Value, z0: float = 50.0) -> Value:
 
 @dataclass(frozen=True, eq=False)
 class GuptaFet:
-    """The amplifier of figure 2. The paper keeps ``rt`` and ``gc`` at 290 K."""
+    """A FET by Gupta's method, in SI units. Arrays make it a batch, and broadcast with ``f``.
+
+    ``sio`` is the drain's short-circuit noise in A²/Hz with the gate shorted, and ``gc`` the
+    loss conductance ahead of the gate. ``rt`` and ``gc`` are at ``temperature``.
+    """
 
     gm: Value
     cgs: Value
@@ -39,16 +46,40 @@ class GuptaFet:
     gc: Value = 0.0
     temperature: float = T0
 
+    def __post_init__(self) -> None:
+        for name in (*FACTORS, "temperature"):
+            object.__setattr__(self, name, _checked(name, getattr(self, name), name == "gc"))
+
+    @staticmethod
+    def from_power(
+        *,
+        gm: Value,
+        cgs: Value,
+        rt: Value,
+        ro: Value,
+        power: Value,
+        bandwidth: Value,
+        receiver_r: float = 50.0,
+        loss: Value = 0.0,
+        temperature: float = T0,
+    ) -> "GuptaFet":
+        """From the noise ``power`` in watts that the drain delivers into ``receiver_r``, and the
+        insertion ``loss`` in dB ahead of the gate."""
+        read = {"power": power, "bandwidth": bandwidth, "ro": ro, "receiver_r": receiver_r}
+        sio = output_noise_density(**{name: _checked(name, value) for name, value in read.items()})
+        gc = loss_conductance(_checked("loss", loss, may_be_zero=True))
+        return GuptaFet(gm, cgs, rt, sio, gc, temperature)
+
     def frequency_ratio(self, f: Value) -> Value:
         """(ω·Cgs·RT)², which (10) takes to be small."""
-        return (2 * np.pi * f * self.cgs * self.rt) ** 2
+        return (2 * np.pi * np.asarray(f) * self.cgs * self.rt) ** 2
 
     def y_in(self, f: Value) -> Value:
         """Its real part is Gin of (14)."""
-        return 1 / (self.rt + 1 / (2j * np.pi * f * self.cgs))
+        return 1 / (self.rt + 1 / (2j * np.pi * _checked("f", f) * self.cgs))
 
     def rn(self, f: Value) -> Value:
-        """(5) and (9)"""
+        """The noise resistance, by (5) and (9)."""
         return self.sio / (FOUR_K * T0 * self.gm**2) * (1 + self.frequency_ratio(f))
 
     def y_opt(self, f: Value) -> Value:
@@ -62,7 +93,7 @@ class GuptaFet:
         return self._tmin(self.rn(f) * (self.gc + self.y_in(f).real))
 
     def nfmin_db(self, f: Value) -> Value:
-        """(13)"""
+        """(13), in decibels."""
         return db10(1 + self.tmin(f) / T0)
 
     @property
@@ -88,15 +119,36 @@ class GuptaFet:
         """gm·Rn of (20), at low frequency."""
         return self.gm * self.rn(0.0)
 
-    def device(self, ro: float, point: OperatingPoint, name: str) -> Device:
-        """As an ordinary P-R-C device with P = Q, R = gm·RT and C = 0, and Gc as ``ggs``.
+    def to_model(
+        self,
+        ro: float,
+        name: str = "fet",
+        *,
+        width: float | None = None,
+        id: float | None = None,
+        vds: float | None = None,
+        fingers: int | None = None,
+    ) -> FetModel:
+        """One device as an ordinary P-R-C model: P = Q, R = gm·RT, C = 0, and Gc as ``ggs``.
 
-        Its gate noise lacks the denominator of (14), which (10) takes to be 1.
+        Its gate noise lacks the denominator of (14), so it is valid only where (10) holds.
         """
-        values = {"gm": self.gm, "cgs": self.cgs, "rgs": self.rt, "rds": ro}
+        if any(np.ndim(getattr(self, key)) for key in FACTORS):
+            raise InputError("a model is of one device, not of a batch")
+        values = {"gm": self.gm, "cgs": self.cgs, "rgs": self.rt, "rds": _checked("ro", ro)}
         values |= {"ggs": self.gc} if self.gc else {}
         noise = {"p": self.podell_q, "r": self.gm * self.rt * self.temperature / T0, "c": 0.0}
-        return Device(values | noise, "prc", point, name)
+        point = OperatingPoint(self.temperature, width, id, vds, fingers)
+        top = float(f"{np.sqrt(MODERATE_FREQUENCY / self.frequency_ratio(1.0)):.3g}")
+        device = Device(values | noise, "prc", point, name, valid_band=(0.0, top))
+        return FetModel.from_devices(name, [device], description="Gupta's model")
 
     def _tmin(self, rn_g: Value) -> Value:
         return 2 * T0 * (rn_g + np.sqrt(rn_g * self.temperature / T0 + rn_g**2))
+
+
+def _checked(name: str, value: Value, may_be_zero: bool = False) -> Value:
+    array = np.asarray(value, dtype=float)
+    if not np.all(np.isfinite(array) & ((array >= 0) if may_be_zero else (array > 0))):
+        raise InputError(f"{name} must be finite and {'at least' if may_be_zero else 'above'} zero")
+    return array if array.ndim else float(array)

@@ -1,20 +1,29 @@
 """From what a probe station measures to Gupta's model, for one device or a table of them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from fetnoise_cad.devices.device import Device
 from fetnoise_cad.devices.gupta import GuptaFet, loss_conductance, output_noise_density
-from fetnoise_cad.errors import InputError, warn
+from fetnoise_cad.errors import InputError, located, warn
 from fetnoise_cad.formats.tables import BadRow, Column, DataTable, read_table
+from fetnoise_cad.formats.toml_table import signed_quantity, suggestion
 from fetnoise_cad.network.arrays import T0, RealArray, Value
 
 _RT_PARTS = ("rg", "ri", "rs")
 _RIVALS = (("sio", "power"), ("gc", "loss"))
 USUAL_Q = (0.02, 50.0)
+MOST_GAIN_DB = 200
+BAD_ROWS_NAMED = 15
+# Wide enough for a dead device or an open probe, and narrow enough that nothing overflows.
+_POSSIBLE = {
+    "gm": (1e-15, 1e3), "cgs": (1e-24, 1e-3), "rt": (1e-9, 1e15), "ro": (1e-9, 1e20),
+    "sio": (1e-45, 1.0), "power": (1e-35, 1e3), "bandwidth": (1e-3, 1e13), "gc": (0.0, 1e3),
+    "loss": (0.0, 100.0),
+}  # fmt: skip
 
 
 def _measured(name: str, unit: str, *aliases: str) -> Column:
@@ -60,13 +69,20 @@ class Receiver:
     gain_db: float = 0.0
     floor: float = 0.0
 
+    def __post_init__(self) -> None:
+        if not (self.resistance > 0 and self.floor >= 0 and abs(self.gain_db) <= MOST_GAIN_DB):
+            raise InputError(
+                "the receiver needs a resistance above zero, a floor that is not negative, "
+                f"and a gain within {MOST_GAIN_DB} dB"
+            )
+
     def delivered(self, reading: Value) -> Value:
         return (reading - self.floor) / 10 ** (self.gain_db / 10)
 
 
 @dataclass(frozen=True, eq=False)
 class Wafer:
-    """The usable rows of a table."""
+    """The usable rows of a table, in its order."""
 
     fets: GuptaFet
     ro: RealArray | None
@@ -97,8 +113,10 @@ def gupta_fet(
             raise InputError(f"{first} and {second} state the same thing: give one")
     needed = ["gm", "cgs", "rt", *(("power", "bandwidth") if "power" in measured else ("sio",))]
     if missing := [name for name in needed if name not in measured]:
-        told = " and ".join(missing).replace("sio", "sio (or power with bandwidth)")
+        told = ", ".join(missing).replace("sio", "sio (or power with bandwidth)")
         raise InputError(f"needs {told}")
+    if problem := next(filter(None, np.ravel(_problems(measured, receiver))), ""):
+        raise InputError(problem)
     if "sio" in measured:
         if receiver != Receiver():
             raise InputError("the receiver's gain, floor and resistance apply to power, not to sio")
@@ -106,10 +124,7 @@ def gupta_fet(
     else:
         if "ro" not in measured:
             warn("without ro, Sio is low by the factor (1 + Rr/Ro)², which is 21 % at 500 ohm")
-        power = receiver.delivered(measured["power"])
-        if np.any(power <= 0):
-            raise InputError("the noise power is not above the receiver's floor")
-        ro = measured.get("ro", np.inf)
+        power, ro = receiver.delivered(measured["power"]), measured.get("ro", np.inf)
         sio = output_noise_density(power, measured["bandwidth"], ro, receiver.resistance)
     if np.any(np.asarray(measured.get("loss", 0.0)) > 1):
         warn("Gc stands for a small insertion loss, and is rough above 1 dB")
@@ -120,26 +135,33 @@ def gupta_fet(
     return fet
 
 
-def read_wafer(
-    path: Path, common: Mapping[str, float], receiver: Receiver, temperature: float = T0
+def load_wafer(
+    path: str | Path,
+    *,
+    gain: float = 0.0,
+    floor: float = 0.0,
+    receiver_r: float = 50.0,
+    temperature: float = T0,
+    **common: float,
 ) -> Wafer:
-    """``common`` holds the values that the table has no column for."""
+    """Read a table with a row for each device. A bad row warns, and goes to ``bad_rows``.
+
+    The receiver has ``gain`` in dB, and adds ``floor`` watts to each reading. Any other keyword
+    stands in for a column that all devices share: ``bandwidth=1e6``, or ``loss=0.1`` in dB.
+    """
+    path, receiver = Path(path), Receiver(receiver_r, gain, floor)
+    for name, value in common.items():
+        if name not in _POSSIBLE:
+            raise InputError(f"unknown measurement {name!r}; {suggestion(name, _POSSIBLE)}")
+        with located(name):
+            common[name] = signed_quantity(value, MEASUREMENTS[name].unit, MEASUREMENTS[name].sign)
     # Insisting on one column that the options do not give tells the heading row from a title.
     anchor = next((name for name in ("gm", "cgs") if name not in common), "")
-    columns = (
-        Column(**{**vars(column), "required": column.name == anchor})
-        for column in MEASUREMENTS.values()
-    )
+    columns = (replace(column, required=name == anchor) for name, column in MEASUREMENTS.items())
     table = read_table(path, *columns, *_LABELS, skip_bad_rows=True)
     measured = _measurements(table, common)
     names = table.texts.get("device", ("",) * len(table))
-    problems = np.full(len(table), "", dtype=object)
-    if "power" in measured:
-        problems[measured["power"] <= receiver.floor] = "power: is not above the receiver's floor"
-    if "rt" in measured:
-        problems[measured["rt"] <= 0] = "rg + ri + rs must be above zero"
-    if "loss" in measured:
-        problems[measured["loss"] > 100] = "loss: is over 100 dB"
+    problems = np.broadcast_to(_problems(measured, receiver), len(table))
     good = problems == ""
     bad = [BadRow(table.lines[i], problems[i], {"device": names[i]}) for i in np.flatnonzero(~good)]
     if not good.any():
@@ -150,6 +172,8 @@ def read_wafer(
     except InputError as error:
         unused = f" (headings not recognised: {', '.join(table.unused)})" * bool(table.unused)
         raise InputError(f"{path}: {error}, as a column or an option{unused}") from None
+    bad = sorted((*table.bad_rows, *bad), key=lambda row: row.line)
+    _warn_of_omissions(table, bad)
     in_metres = "x_position" in table and "y_position" in table
     x, y = (
         table.numbers.get(f"{axis}_position" if in_metres else axis, np.full(len(table), np.nan))
@@ -164,8 +188,32 @@ def read_wafer(
         x[good] * scale,
         y[good] * scale,
         "mm" if in_metres else "",
-        tuple(sorted((*table.bad_rows, *bad), key=lambda row: row.line)),
+        tuple(bad),
     )
+
+
+def _problems(measured: Mapping[str, Value], receiver: Receiver) -> Value:
+    """For each device, why it cannot be used, or an empty text."""
+    problems = np.array("", dtype=object)
+    for name, (low, high) in _POSSIBLE.items():
+        if name in measured:
+            told = f"{name}: is outside {low:g} to {high:g} {MEASUREMENTS[name].unit}"
+            problems = np.where((measured[name] < low) | (measured[name] > high), told, problems)
+    if "power" in measured:
+        told = "power: is not above the receiver's floor"
+        problems = np.where(measured["power"] <= receiver.floor, told, problems)
+    return problems
+
+
+def _warn_of_omissions(table: DataTable, bad: list[BadRow]) -> None:
+    """A misspelt loss column would otherwise lower every noise figure unseen."""
+    if table.unused:
+        unused = ", ".join(repr(heading[:40]) for heading in table.unused[:20])
+        warn(f"{table.path}: these columns are not used: {unused}")
+    for row in bad[:BAD_ROWS_NAMED]:
+        warn(f"{table.path}: line {row.line}: {row.problem}; the row is left out")
+    if len(bad) > BAD_ROWS_NAMED:
+        warn(f"{table.path}: {len(bad) - BAD_ROWS_NAMED:,} more bad rows are left out")
 
 
 def _measurements(table: DataTable, common: Mapping[str, float]) -> dict[str, RealArray]:

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fetnoise_cad.devices.gupta import GuptaFet
-from fetnoise_cad.errors import warn
+from fetnoise_cad.devices.gupta import FACTORS, GuptaFet
+from fetnoise_cad.errors import InputError, warn
 from fetnoise_cad.network.arrays import RealArray
 from fetnoise_cad.network.noise_parameters import figure_db
 from fetnoise_cad.parallel import run_jobs
 
-FACTORS = ("gm", "cgs", "rt", "sio", "gc")
 OUTLIER_SCORE = 3.5
 """In robust standard deviations of ln Tmin."""
 LEAST_SPREAD = 0.005
@@ -52,15 +51,26 @@ class Screening:
         return self.nfmin_db > (np.inf if self.limit_db is None else self.limit_db)
 
 
-def screen(
+def screen_wafer(
     fets: GuptaFet,
     f: float,
+    *,
     limit_db: float | None = None,
     executor: Executor | None = None,
     workers: int | None = None,
 ) -> Screening:
-    """Judge devices whose factors are arrays. Without a limit, the noisy outliers fail."""
+    """Judge devices whose factors are arrays. Without a limit, the noisy outliers fail.
+
+    ``f`` is in Hz and ``limit_db`` bounds NFmin. A large wafer is split into jobs, which run on
+    ``executor``, or else in ``workers`` processes: all cores by default.
+    """
+    if np.ndim(f):
+        raise InputError("a wafer is screened at one frequency")
+    if limit_db is not None and not limit_db > 0:
+        raise InputError(f"the limit must be above 0 dB, not {limit_db:g} dB")
     columns = np.array(np.broadcast_arrays(*(np.ravel(getattr(fets, k)) for k in FACTORS)), float)
+    if not columns.size:
+        raise InputError("there are no devices to screen")
     medians = np.median(columns, axis=1)
     typical = _with_factors(fets, medians.tolist())
     jobs = np.array_split(columns, -(-columns.shape[1] // DEVICES_PER_JOB), axis=1)

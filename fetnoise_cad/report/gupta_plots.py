@@ -2,18 +2,22 @@
 
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from fetnoise_cad.devices.gupta import FACTORS
 from fetnoise_cad.extraction.gupta import Wafer
-from fetnoise_cad.extraction.gupta_screening import FACTORS, Screening
+from fetnoise_cad.extraction.gupta_screening import Screening
 from fetnoise_cad.network.arrays import RealArray
 from fetnoise_cad.report.figures import COLOURS, new_figure
 
 _MAX_CELLS_ACROSS = 1500
+_HISTOGRAM_REACH = 5.0
+"""Times the range of the ordinary devices, so that a dead one does not hide them."""
 _VERDICTS = {
     "pass": "0.85",
     **{f"fail: {name}": colour for name, colour in zip(FACTORS, COLOURS, strict=False)},
@@ -26,14 +30,16 @@ def wafer_figure(wafer: Wafer, screening: Screening, title: str) -> Figure:
     """NFmin and the verdicts over the wafer, where positions are known, and a histogram."""
     placed = np.isfinite(wafer.x + wafer.y)
     figure, axes = new_figure(1, 3 if placed.any() else 1, title)
-    figure.set_figheight(4.8)
+    figure.set_figheight(5.4 if placed.any() else 4.2)
     nf, name = screening.nfmin_db, f"NFmin at {screening.frequency / 1e9:g} GHz (dB)"
     if placed.any():
         # The noisiest is drawn last, so that it shows where devices share a position.
         order = np.flatnonzero(placed)[np.argsort(nf[placed])]
-        low, high = np.percentile(nf, (0.5, 99))
-        image = _map(axes[0], wafer, order, nf, cmap="viridis", vmin=low, vmax=high)
-        figure.colorbar(image, label=name, extend="both", shrink=0.8)
+        low, high = nf[~screening.outlier].min(), nf[~screening.outlier].max()
+        colours = matplotlib.colormaps["viridis"].with_extremes(under="black", over="red")
+        image = _map(axes[0], wafer, order, nf, cmap=colours, vmin=low, vmax=high)
+        bar = axes[0].inset_axes((0, 1.03, 1, 0.04))
+        figure.colorbar(image, bar, label=name, extend="both", location="top")
         _verdict_map(axes[1], wafer, screening, order)
     _histogram(axes[-1], screening, name)
     return figure
@@ -69,7 +75,7 @@ def _verdict_map(ax: Axes, wafer: Wafer, screening: Screening, order: Any) -> No
 def _map(ax: Axes, wafer: Wafer, order: Any, values: Any, **style: Any) -> Any:
     x, y, values = wafer.x[order], wafer.y[order], values[order]
     unit = f" ({wafer.position_unit})" if wafer.position_unit else ""
-    ax.set(xlabel=f"x{unit}", ylabel=f"y{unit}", aspect="equal", adjustable="datalim")
+    ax.set(xlabel=f"x{unit}", ylabel=f"y{unit}", aspect="equal")
     ax.grid(False)
     ax.locator_params(integer=True)
     across, up = _lattice(x), _lattice(y)
@@ -94,7 +100,12 @@ def _lattice(positions: RealArray) -> tuple[Any, RealArray] | None:
 
 def _histogram(ax: Axes, screening: Screening, name: str) -> None:
     nf, limit = screening.nfmin_db, screening.limit_db
-    ax.hist(nf, bins=int(np.clip(np.sqrt(len(nf)) * 2, 10, 80)), log=len(nf) > 100)
+    ordinary = nf[~screening.outlier]
+    top = max(ordinary.max(), limit or 0) + max(_HISTOGRAM_REACH * np.ptp(ordinary), 1.0)
+    if beyond := int(np.sum(nf > top)):
+        ax.set_title(f"{beyond:,} more lie above {top:.2f} dB", fontsize="medium")
+    bins = int(np.clip(np.sqrt(len(nf)) * 3, 10, 80))
+    ax.hist(nf[nf <= top], bins=bins, log=len(nf) > 100)
     ax.set(xlabel=name, ylabel="devices")
     if limit is not None:
         ax.axvline(limit, color=COLOURS[1], linestyle="--", label=f"limit {limit:.2f} dB")

@@ -29,6 +29,16 @@ def test_the_model_exports_and_verifies(fetnoise, tmp_path, ngspice, vacask):
     done = fetnoise("export", path, *options.split(), "-o", tmp_path)
     assert done.status == 0, done.out + done.err
 
+    (tmp_path / "lna.toml").write_text(
+        """format = 1
+        name = "lna"
+        temperature = "290 K"
+        frequency = "8GHz:12GHz:3"
+        chain = [{ type = "series", l = "2 nH" }, { type = "fet", model = "mesfet.toml" }]"""
+    )
+    done = fetnoise("amp", tmp_path / "lna.toml", "-o", tmp_path / "amp", "--verify", "--no-plot")
+    assert done.status == 0, done.out + done.err
+
 
 def test_elements_from_a_model_file(fetnoise, examples):
     common = ("extract", "gupta", "--sio", "8e-22", "--freq", "8GHz", "--json")
@@ -86,6 +96,10 @@ def test_few_devices_with_any_positions(fetnoise, tmp_path, places):
         ("--sio 3e-22 --loss -0.1dB", "--loss: cannot be negative"),
         ("--power 1nW --bandwidth 1MHz --floor 2nW", "not above the receiver's floor"),
         ("--sio 3e-22 --max-nf 2dB", "apply to a wafer"),
+        ("--sio 3e-22 --cgs 1e29F", "cgs: is outside"),
+        ("--sio 3e-22 --loss=", "--loss: expected a number"),
+        ("--power 1nW --bandwidth 1MHz --gain 900dB", "gain within 200 dB"),
+        ("wafer.csv --freq 18GHz -o out.csv", "-o takes a folder"),
         ("--sio 3e-22 --name a/b", "without slashes"),
     ],
 )
@@ -95,6 +109,15 @@ def test_bad_input(fetnoise, options, message):
     assert message in done.err
 
 
-def test_a_forgotten_receiver_gain_is_noticed(fetnoise):
-    done = fetnoise(*DEVICE.split(), "--power", "-50dBm", "--bandwidth", "1MHz")
-    assert "receiver's gain" in done.err
+@pytest.mark.parametrize(
+    ("options", "warning"),
+    [
+        ("--power -50dBm --bandwidth 10000", "receiver's gain"),
+        ("--sio 3e-22 --freq 18", "--freq is only 18 Hz"),
+        ("--sio 3e-22 --freq 90GHz", "far below 1"),
+    ],
+)
+def test_likely_slips_are_noticed(fetnoise, options, warning):
+    done = fetnoise(*DEVICE.split(), *options.split())
+    assert done.status == 0
+    assert warning in done.err

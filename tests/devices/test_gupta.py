@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fetnoise_cad import NoisyTwoPort
+from fetnoise_cad import GuptaFet, InputError, NoisyTwoPort
 from fetnoise_cad.devices.device import Device, OperatingPoint
-from fetnoise_cad.devices.gupta import GuptaFet, loss_conductance, output_noise_density
+from fetnoise_cad.devices.gupta import loss_conductance, output_noise_density
 from fetnoise_cad.extraction.gupta import circuit_elements
 from fetnoise_cad.network.arrays import FOUR_K
 
@@ -86,6 +86,26 @@ def test_a_matched_resistor_delivers_kt():
     assert sio / (FOUR_K * 290 / 75) == pytest.approx(1)
 
 
+def test_from_a_power_through_the_drains_current_divider():
+    """20 pA/√Hz beside 450 ohm sends 18 pA/√Hz into 50 ohm."""
+    power = 18e-12**2 * 50 * 1e6
+    fet = GuptaFet.from_power(
+        gm=[0.02, 0.03], cgs=70e-15, rt=12, ro=450, power=power, bandwidth=1e6, loss=0.3
+    )
+    assert (fet.sio / 4e-22, fet.gc) == pytest.approx((1, loss_conductance(0.3)))
+    assert fet.nfmin_db([[2e9], [9e9], [18e9]]).shape == (3, 2)
+    with pytest.raises(InputError, match="not of a batch"):
+        fet.to_model(450)
+
+
+@pytest.mark.parametrize(
+    "change", [{"gm": [0.02, 0]}, {"rt": -1}, {"sio": np.nan}, {"gc": -1e-3}, {"temperature": 0}]
+)
+def test_impossible_values_are_refused(change):
+    with pytest.raises(InputError, match=f"{next(iter(change))} must be finite"):
+        replace(FET, **change)
+
+
 def test_gc_has_the_stated_loss_and_noise_figure():
     reflected = -1 / (1 + 2 / (50 * loss_conductance(0.3)))
     shunt = NoisyTwoPort.passive([1e9], [[[reflected, 1 + reflected], [1 + reflected, reflected]]])
@@ -94,7 +114,7 @@ def test_gc_has_the_stated_loss_and_noise_figure():
 
 @pytest.mark.parametrize("f", [1e9, 18e9, 50e9])
 def test_the_ordinary_device_differs_only_by_the_papers_approximation(f):
-    device = FET.device(500.0, OperatingPoint(290), "fet").evaluate(f)
+    device = FET.to_model(500.0).evaluate(f)
     assert device.s == pytest.approx(figure_two(FET, f).s)
     assert device.rn[0] == pytest.approx(FET.rn(f))
     assert 0 < device.tmin[0] / FET.tmin(f) - 1 < FET.frequency_ratio(f) / 2

@@ -5,11 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fetnoise_cad.devices.gupta import GuptaFet
-from fetnoise_cad.errors import FetNoiseWarning, InputError
+from fetnoise_cad import FetNoiseWarning, GuptaFet, InputError, load_wafer, screen_wafer
 from fetnoise_cad.extraction import gupta_screening
-from fetnoise_cad.extraction.gupta import Receiver, read_wafer
-from fetnoise_cad.extraction.gupta_screening import screen
 from fetnoise_cad.formats.tables import Column, read_table
 
 ALIKE = GuptaFet(np.full(20, 22e-3), 70e-15, 12.0, 3.2e-22, 4e-4)
@@ -27,9 +24,10 @@ def test_the_example_is_what_its_script_writes(wafer_text, examples):
 def test_every_planted_fault_is_found_and_blamed(wafer_text, tmp_path):
     path = tmp_path / "wafer.csv"
     path.write_text(wafer_text(10_000))
-    wafer = read_wafer(path, {"bandwidth": 1e6, "loss": 0.1}, Receiver(gain_db=60))
+    with pytest.warns(FetNoiseWarning, match="not used: 'planted fault'"):
+        wafer = load_wafer(str(path), bandwidth=1e6, loss=0.1, gain=60)
     planted = np.array(read_table(path, Column("planted_fault", text=True)).texts["planted_fault"])
-    faulty, result = planted != "", screen(wafer.fets, 18e9)
+    faulty, result = planted != "", screen_wafer(wafer.fets, 18e9)
     assert result.typical.sio / 3.2e-22 == pytest.approx(1, rel=2e-3)
     assert faulty.sum() == 100
     assert result.failed[faulty].all()
@@ -41,7 +39,7 @@ def test_every_planted_fault_is_found_and_blamed(wafer_text, tmp_path):
 def test_a_quiet_outlier_passes_but_is_blamed():
     sio = np.full(20, 3.2e-22)
     sio[3] /= 4
-    result = screen(replace(ALIKE, sio=sio), 18e9, limit_db=3)
+    result = screen_wafer(replace(ALIKE, sio=sio), 18e9, limit_db=3)
     assert np.flatnonzero(result.outlier).tolist() == [3]
     assert not result.failed.any()
     assert (result.blame[3], result.blame_ratio[3]) == ("sio", 0.25)
@@ -50,18 +48,18 @@ def test_a_quiet_outlier_passes_but_is_blamed():
 
 def test_a_wafer_that_fails_as_a_whole_blames_no_device():
     with pytest.warns(FetNoiseWarning, match="median device fails"):
-        result = screen(ALIKE, 18e9, limit_db=1)
+        result = screen_wafer(ALIKE, 18e9, limit_db=1)
     assert result.failed.all()
     assert set(result.blame) == {""}
 
 
 def test_jobs_give_the_same_answer_on_any_executor(monkeypatch):
     fets = replace(ALIKE, rt=np.geomspace(5, 8, 20) ** np.linspace(1, 2, 20))
-    whole = screen(fets, 18e9)
+    whole = screen_wafer(fets, 18e9)
     monkeypatch.setattr(gupta_screening, "DEVICES_PER_JOB", 6)
     started = []
     with ThreadPoolExecutor(2, initializer=started.append, initargs=(True,)) as threads:
-        results = [screen(fets, 18e9, executor=threads), screen(fets, 18e9, workers=2)]
+        results = [screen_wafer(fets, 18e9, executor=threads), screen_wafer(fets, 18e9, workers=2)]
     assert started
     for result in results:
         assert result.nfmin_db.tolist() == whole.nfmin_db.tolist()
@@ -74,7 +72,10 @@ def test_parts_of_rt_positions_in_microns_and_a_receiver_floor(tmp_path):
         "Die;X (um);Y (um);gm/mS;Cgs/fF;Rg;Ri;Rs;Ro;Pout (fW)\n"
         "a;500;-250;22;70;3;4,5;5;450;17,2\nb;0;0;22;70;3;4;5;450;3\nc;0;0;22;70;0;0;0;450;20\n"
     )
-    wafer = read_wafer(path, {"bandwidth": 1e6}, Receiver(floor=5.05e-15))
+    with pytest.warns(FetNoiseWarning, match="the row is left out") as warned:
+        wafer = load_wafer(path, bandwidth=1e6, floor=5.05e-15)
+    assert "line 3: power: is not above" in str(warned[0].message)
+    assert "line 4: rt: is outside" in str(warned[1].message)
     assert (wafer.x.tolist(), wafer.y.tolist(), wafer.fets.rt.tolist()) == ([0.5], [-0.25], [12.5])
     assert wafer.fets.sio[0] / 3e-22 == pytest.approx(1)
     assert [(row.line, row.texts["device"]) for row in wafer.bad_rows] == [(3, "b"), (4, "c")]
@@ -86,10 +87,13 @@ def test_parts_of_rt_positions_in_microns_and_a_receiver_floor(tmp_path):
         ("gm,cgs,rt,noise\n0.02,7e-14,12,3e-22", {}, "needs sio.*not recognised: noise"),
         ("gm,cgs,rg,sio\n0.02,7e-14,12,3e-22", {}, "needs a column rt, or ri and rs"),
         ("gm,cgs,rt,sio\n0.02,7e-14,12,3e-22", {"rt": 3}, "column for rt, which an option"),
+        ("gm,cgs,rt,sio\n0.02,7e-14,12,3e-22", {"los": 0.1}, "did you mean 'loss'"),
+        ("gm,cgs,rt,sio\n0.02,7e-14,12,3e-22", {"loss": -1}, "loss: cannot be negative"),
+        ("gm,cgs,rt,sio\n1e-50,7e-14,12,3e-22", {}, "line 2: gm: is outside"),
         ("gm,cgs,rt,sio\n22,70,12,3e-22", {}, "no usable row; line 2: gm: 22 has no unit"),
     ],
 )
 def test_unusable_wafers(tmp_path, text, common, message):
     (tmp_path / "w.csv").write_text(text)
     with pytest.raises(InputError, match=message):
-        read_wafer(tmp_path / "w.csv", common, Receiver())
+        load_wafer(tmp_path / "w.csv", **common)
