@@ -1,5 +1,6 @@
 """The ``fetnoise`` command: dispatch, warnings and exit status."""
 
+import io
 import os
 import sys
 import warnings
@@ -35,6 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     # Our matrices are small, so BLAS threads only compete with our own worker processes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A pipe's code page may lack a name's letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         _print_each_warning_once()
         try:

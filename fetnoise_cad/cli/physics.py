@@ -68,6 +68,12 @@ def command(
 
     With no option, prints the file's operating point. Each SWEEP is one value, a comma list or
     START:STOP:POINTS, and every combination is worked out.
+
+    \b
+    Examples:
+      fetnoise physics hemt.toml --id 2mA:20mA:10 --temp 20K,300K --show gm,tmin -o results
+      fetnoise physics hemt.toml --iv -o results
+      fetnoise physics hemt.toml -o model.toml
     """
     if id is not None and (vgs is not None or iv):
         raise InputError(f"--id and {'--iv' if iv else '--vgs'} both set the bias: give one")

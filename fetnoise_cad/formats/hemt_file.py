@@ -18,7 +18,7 @@ from fetnoise_cad.units import parse_quantity
 
 DEFAULT_FREQUENCY = 22e9
 _COMPUTED = ("gm", "cgs", "rds")
-_SECTIONS = {
+SECTIONS = {
     "gate": ("length", "width", "fingers", "fringing", "barrier", "threshold"),
     "layers": ("doped_thickness", "undoped_thickness", "doping", "permittivity", "band_offset"),
     "transport": ("mobility", "saturation_field", "saturation_velocity", "delta"),
@@ -80,8 +80,8 @@ def load_hemt(path: Path) -> HemtFile:
         if key in root:
             raise InputError(f"{path}: is {kind} file, where a layer structure is needed")
     root.check_format()
-    root.allow(("format", "name", "description", *_SECTIONS, *_CIRCUIT_SECTIONS))
-    gate, layers, transport, point = (root.table(k).allow(keys) for k, keys in _SECTIONS.items())
+    root.allow(("format", "name", "description", *SECTIONS, *_CIRCUIT_SECTIONS))
+    gate, layers, transport, point = (root.table(k).allow(keys) for k, keys in SECTIONS.items())
     by_current = _one_of(point, "id", "vgs") == "id"
     terminal = point.choice("voltages", ("intrinsic", "terminal"), "intrinsic") == "terminal"
     bias = Bias(
@@ -125,6 +125,8 @@ def parse_value(key: str, value: object) -> float:
         return _within(key, parse_quantity(_without_unit(value, key), ""))
     if key in ("barrier", "band_offset") and isinstance(value, str):
         value = value.replace("eV", "V")
+    if unit == "m" and isinstance(value, str):
+        value = _without_angstroms(value)
     return _within(key, parse_quantity(value, unit))
 
 
@@ -133,13 +135,22 @@ def parse_values(key: str, sweep: str) -> RealArray:
     unit = RANGES[key].unit
     if unit in _COMPOUND_UNITS:
         parts = re.split(r"([:,])", sweep)
+        if ":" in sweep and not re.fullmatch(r"(?i)[^:,]*:[^:,]*:\s*\d+\s*(:\s*log\s*)?", sweep):
+            raise InputError(f"expected START:STOP:POINTS or a comma list, not {sweep!r}")
         ends = 3 if ":" in sweep else len(parts)
         parts[:ends:2] = [f"{parse_value(key, part):.15e}" for part in parts[:ends:2]]
         sweep, unit = "".join(parts), ""
-    values = parse_sweep(sweep, unit, MAX_GRID_POINTS)
+    values = parse_sweep(_without_angstroms(sweep) if unit == "m" else sweep, unit, MAX_GRID_POINTS)
     for end in (values.min(), values.max()):
         _within(key, end)
     return values
+
+
+def _without_angstroms(text: str) -> str:
+    """Growers state layers in ångströms, which are 1e-10 m."""
+    return re.sub(
+        r"(?i)(?<![\w.+-])(\d+\.?\d*|\.\d+)\s*(?:å|a|[aå]ngstr[oö]ms?)(?!\w)", r"\1e-10m", text
+    )
 
 
 def _without_unit(value: object, key: str) -> object:

@@ -1,7 +1,9 @@
 """Plots of a sweep of the physical HEMT."""
 
+import itertools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -13,6 +15,7 @@ from fetnoise_cad.report.figures import COLOURS, new_figure
 
 MAX_CURVES = 200
 _LEGEND_ENTRIES = 12
+_DASHES = ("-", "--", ":", "-.")
 
 
 def abscissa(sweep: Sweep) -> str:
@@ -36,15 +39,14 @@ def sweep_figure(sweep: Sweep, names: Sequence[str], title: str) -> Figure:
         )
         for point in grid({name: sweep.axes[name] for name in sweep.swept if name != along})
     ]
-    many = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(legends)))
-    colours = list(COLOURS if len(legends) <= len(COLOURS) else many)
+    styles = _styles([len(sweep.axes[name]) for name in sweep.swept if name != along])
     columns = 2 if len(names) == 4 else min(len(names), 3)
     figure, axes = new_figure(math.ceil(len(names) / columns), columns, title)
     logarithmic = x[0] > 0 and len(x) > 2 and np.allclose(x[1:] / x[:-1], x[1] / x[0])
     for ax, name in zip(axes, names, strict=False):
         curves = np.moveaxis(sweep.shown(name), list(sweep.axes).index(along), -1)
-        for y, colour in zip(curves.reshape(-1, len(x)), colours, strict=False):
-            ax.plot(x, y[order], color=colour, marker="." if len(x) <= 25 else "")
+        for y, (dashes, colour) in zip(curves.reshape(-1, len(x)), styles, strict=True):
+            ax.plot(x, y[order], dashes, color=colour, marker="." if len(x) <= 25 else "")
         ax.set(xlabel=label(along), ylabel=label(name), xscale="log" if logarithmic else "linear")
         ax.set_title(OUTPUTS[name].meaning, fontsize="medium")
     for ax in axes[len(names) :]:
@@ -55,3 +57,11 @@ def sweep_figure(sweep: Sweep, names: Sequence[str], title: str) -> Figure:
         figure.legend(lines, legends[::step], loc="outside right center", fontsize="small")
         figure.set_figwidth(figure.get_figwidth() + 0.6 + 0.07 * max(map(len, legends)))
     return figure
+
+
+def _styles(sizes: Sequence[int]) -> list[tuple[str, Any]]:
+    """For each curve. A short outer axis takes the dashes, so that a colour keeps one meaning."""
+    dashes = _DASHES[: sizes[0] if len(sizes) > 1 and sizes[0] <= len(_DASHES) else 1]
+    count = math.prod(sizes) // len(dashes)
+    many = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, count))
+    return list(itertools.product(dashes, COLOURS[:count] if count <= len(COLOURS) else many))

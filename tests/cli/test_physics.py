@@ -1,11 +1,14 @@
 import csv
+import io
 import json
 import shutil
+import sys
 
 import numpy as np
 import pytest
 
 from fetnoise_cad import load_amplifier, load_model
+from fetnoise_cad.cli.main import main
 from fetnoise_cad.formats.hemt_file import parse_value
 
 
@@ -52,6 +55,7 @@ def test_the_operating_point(fetnoise, device):
         ("--mobility 4000cm2/Vs,0.8", "mobility", [0.4, 0.8]),
         ("--length 0.3um,0.5um", "length", [0.3e-6, 0.5e-6]),
         ("--doped 20nm,30nm", "doped", [20e-9, 30e-9]),
+        ("--doped 200A:300Å:2", "doped", [20e-9, 30e-9]),
         ("--undoped 0,10nm", "undoped", [0, 10e-9]),
         ("--freq 2GHz,4GHz", "frequency", [2e9, 4e9]),
     ],
@@ -72,6 +76,12 @@ def test_a_sweep_goes_on_past_points_outside_the_model(fetnoise, device, tmp_pat
     assert (rows[3]["doped (nm)"], rows[3]["id (mA)"], rows[3]["gm (mS)"]) == ("70", "5", "")
     assert "no solution exists" in rows[3]["problem"]
     assert (tmp_path / "quantum_well_hemt.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(edited, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True))
+    assert main(["physics", str(edited('"quantum_well_hemt"', r'"\u03b4-doped"'))]) == 0
+    assert rb"\u03b4-doped" in sys.stdout.buffer.getvalue()
 
 
 def test_iv_curves_cover_every_region(points):
@@ -108,8 +118,9 @@ def test_the_model_file_follows_the_physics(fetnoise, points, examples, tmp_path
         assert found.z_opt[0] == pytest.approx(exact["ropt"] + 1j * exact["xopt"], rel=tolerance)
 
 
-def test_a_coarse_model_is_warned_of(fetnoise, device, tmp_path):
-    done = fetnoise("physics", device, "--id", "1mA,20mA", "-o", tmp_path / "coarse.toml")
+@pytest.mark.parametrize("sweep", ["--id 1mA,20mA", "--vds 0.1V,3V"])
+def test_a_coarse_model_is_warned_of(fetnoise, device, tmp_path, sweep):
+    done = fetnoise("physics", device, *sweep.split(), "-o", tmp_path / "coarse.toml")
     assert "sweep more points" in done.err
 
 
@@ -145,12 +156,13 @@ def test_from_layers_to_an_amplifier(fetnoise, points, device, tmp_path, ngspice
         ("doping", ["3.8e17 cm^-3", "3.8E17/cm3", "3.8e17 cm⁻³", "3.8e23 m-3", 3.8e23], 3.8e23),
         ("mobility", ["4500 cm²/(V·s)", "4500 cm^2/V/s", "4500 cm2 V-1 s-1", "0.45 m2/Vs"], 0.45),
         ("saturation_field", ["2.9 kV/cm", "2900 V/cm", 2.9e5], 2.9e5),
+        ("doped_thickness", ["350 Å", "350 \u212b", "350.0 angstroms", "0.035 µm"], 35e-9),
         ("band_offset", ["0.3 eV", "300 meV", "0.3 V"], 0.3),
     ],
 )
 def test_material_units(key, spellings, expected):
     for spelling in spellings:
-        assert parse_value(key, spelling) == pytest.approx(expected)
+        assert parse_value(key, spelling) == pytest.approx(expected, abs=0, rel=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -183,6 +195,7 @@ def test_bad_device_files(fetnoise, edited, old, new, message):
         ("--doped 70nm", "no solution exists"),
         ("--id 1mA --vgs 0V", "give one"),
         ("--show gmm", "did you mean 'gm'"),
+        ("--mobility 4000cm2/Vs:8000cm2/Vs", "not '4000cm2/Vs:8000cm2/Vs'"),
         ("--id 5", "--id: 5 A is outside"),
         ("--id 1mA:2mA:1000 --vds 1V:2V:1000", "over the limit"),
         ("--length 0.4um,0.5um -o model.toml", "length takes one value"),

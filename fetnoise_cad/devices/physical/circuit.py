@@ -52,16 +52,18 @@ def scalable_model(hemt: Hemt, biases: Sequence[Bias]) -> FetModel:
 
 
 def interpolation_error(model: FetModel, hemt: Hemt, bias: Bias, f: float) -> float:
-    """The model's worst relative error in Tmin, halfway between its currents and temperatures."""
-    points = [m.point for m in model.points if m.point.vds == model.reference.vds]
-    temperature, vds = model.reference.temperature, model.reference.vds or bias.vds
-    currents = sorted(point.id for point in points if point.temperature == temperature)
-    probes = [(temperature, math.sqrt(a * b)) for a, b in itertools.pairwise(currents)]
-    probes += [((a + b) / 2, model.reference.id) for a, b in itertools.pairwise(model.temperatures)]
+    """The model's worst relative error in Tmin, halfway between its points on each axis."""
+    points, centre = [measured.point for measured in model.points], model.reference
+    temperature, vds = centre.temperature, centre.vds or bias.vds
+    currents = sorted(p.id for p in points if (p.temperature, p.vds) == (temperature, vds))
+    voltages = sorted({point.vds or vds for point in points})
+    probes = [(temperature, vds, math.sqrt(a * b)) for a, b in itertools.pairwise(currents)]
+    probes += [((a + b) / 2, vds, centre.id) for a, b in itertools.pairwise(model.temperatures)]
+    probes += [(temperature, (a + b) / 2, centre.id) for a, b in itertools.pairwise(voltages)]
     worst = 0.0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FetNoiseWarning)
-        for temperature, current in probes:
+        for temperature, vds, current in probes:
             try:
                 state = solve(hemt, Bias(temperature, vds, current, None, bias.voltages))
                 exact = equivalent_circuit(state, vds).evaluate(f)

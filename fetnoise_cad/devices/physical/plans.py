@@ -40,6 +40,7 @@ def model_biases(hemt: Hemt, bias: Bias, axes: Axes) -> tuple[Hemt, list[Bias]]:
     for name, axis in axes.items():
         if name not in BIAS_AXES and len(axis) > 1:
             raise InputError(f"a model is of one structure, so {name} takes one value")
+    axes = {name: np.unique(axis) for name, axis in axes.items()}
     hemt, bias = varied(hemt, bias, {k: float(v[0]) for k, v in axes.items() if len(v) == 1})
     swept = {name: axis for name, axis in axes.items() if len(axis) > 1}
     if "vgs" not in swept and "id" not in swept:
