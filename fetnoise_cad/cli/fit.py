@@ -35,6 +35,11 @@ class Noise(StrEnum):
     none = "none"
 
 
+class Law(StrEnum):
+    table = "table"
+    regression = "regression"
+
+
 def _each(option: str, what: str) -> typer.models.OptionInfo:
     text = f"{what}: one for all files, or one for each."
     return typer.Option(option, metavar="LIST", help=text)  # type: ignore[no-any-return]
@@ -61,6 +66,14 @@ def command(
     noise: Annotated[
         Noise, typer.Option("--noise", case_sensitive=False, help="Noise model.")
     ] = Noise.auto,
+    law: Annotated[
+        Law,
+        typer.Option(
+            "--law",
+            case_sensitive=False,
+            help="Noise against current: through every point, or a straight line.",
+        ),
+    ] = Law.table,
     fix: Annotated[
         list[str] | None,
         typer.Option("--fix", metavar="KEY=VALUE", help="Hold an element, as in rs=0.5ohm."),
@@ -84,11 +97,13 @@ def command(
 
     Several files, or an MDIF file's blocks, give one model with shared parasitics. Biases that are
     not given are read from the files' headers and names. Exits 1 if the fit fails.
+
+    Example: fetnoise fit low.s2p high.s2p --id 5mA,20mA --width 200um -o out/fet.toml
     """
     with located("--band"):
         limits = None if band is None else parse_band(band)
     fixed, bounds = dict(_fixed(fix or ())), dict(_bounds(bound or ()))
-    options = FitOptions(circuit.value, noise.value, fixed, bounds, limits, force)
+    options = FitOptions(circuit.value, noise.value, fixed, bounds, limits, force, law.value)
     measurements = read_measurements(
         files,
         id=_values("--id", id, "A"),

@@ -16,6 +16,7 @@ Z0 = 50.0
 
 Circuit = Literal["die", "package"]
 Theory = Literal["pospieszalski", "hybrid"]
+Law = Literal["table", "regression"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,8 @@ class FitOptions:
     band: Band | None = None
     force: bool = False
     """Fit even a part that does not behave as a FET."""
+    law: Law = "table"
+    """How the noise values follow the current density."""
 
     @property
     def named(self) -> set[str]:

@@ -13,14 +13,15 @@ from fetnoise_cad.devices.model import FetModel
 from fetnoise_cad.devices.noise_theories import THEORIES
 from fetnoise_cad.errors import FetNoiseWarning, InputError, warn
 from fetnoise_cad.extraction.fit import procedure, remarks
-from fetnoise_cad.extraction.fit.inputs import Circuit, FitOptions, Measurement
+from fetnoise_cad.extraction.fit.inputs import Circuit, FitOptions, Law, Measurement
 from fetnoise_cad.extraction.fit.preparation import check_options, prepared
-from fetnoise_cad.extraction.fit.priors import CORRELATION, SLOPES
+from fetnoise_cad.extraction.fit.priors import CORRELATION, EXCESS, SLOPES
 from fetnoise_cad.extraction.fit.problem import Solution
 from fetnoise_cad.extraction.fit.quality import GRADES, Grade, Quality
 from fetnoise_cad.extraction.fit.uncertainty import Element, elements
 from fetnoise_cad.formats.model_file import model_text, read_model
 from fetnoise_cad.formats.toml_table import Table
+from fetnoise_cad.network.arrays import Value
 
 DIGITS = 6
 """Of each value in the model, which is far more than any data determine."""
@@ -67,8 +68,9 @@ def fit_model(
     outcome = procedure.run(measurements, options, advance)
     # A point without noise data has helped with the parasitics, but has no noise values to give.
     kept = [n for n, m in enumerate(outcome.measurements) if m.data.noise or not has_noise]
-    for solution in _ever_safer(outcome.solution):
-        model = _assemble(name, solution, outcome.measurements, kept)
+    laws: list[Law] = [options.law] if options.law == "table" else [options.law, "table"]
+    for solution, law in ((s, law) for s in _ever_safer(outcome.solution) for law in laws):
+        model = _assemble(name, solution, outcome.measurements, kept, law)
         if _is_physical_between(model, solution.problem.line.end):
             break
     found, points = elements(solution, outcome.circuit), []
@@ -78,6 +80,7 @@ def fit_model(
         points.append(PointFit(measurement, device, Quality.of(device, measurement.data), found[n]))
     notes = [note for measurement in measurements for note in measurement.notes]
     notes += [*outcome.notes, *remarks.on_noise_data(measurements, options)]
+    notes += remarks.on_laws(model, options)
     notes += remarks.on_quality([(p.measurement.label, p.quality) for p in points])
     notes += remarks.on_bounds([point.elements for point in points])
     for note in notes:
@@ -96,7 +99,11 @@ def _ever_safer(solution: Solution) -> Iterator[Solution]:
 
 
 def _assemble(
-    name: str, solution: Solution, measurements: Sequence[Measurement], kept: Sequence[int]
+    name: str,
+    solution: Solution,
+    measurements: Sequence[Measurement],
+    kept: Sequence[int],
+    law: Law,
 ) -> FetModel:
     devices = []
     for n in kept:
@@ -110,7 +117,8 @@ def _assemble(
                 noise_band=(noise_f[0], noise_f[-1]) if data.noise else None,
             )
         )
-    return read_model(Table(tomllib.loads(model_text(FetModel.from_devices(name, devices))), name))
+    text = model_text(FetModel.from_devices(name, devices, law))
+    return read_model(Table(tomllib.loads(text), name))
 
 
 def _device_at(model: FetModel, measurement: Measurement) -> Device:
@@ -119,7 +127,7 @@ def _device_at(model: FetModel, measurement: Measurement) -> Device:
 
 def _is_physical_between(model: FetModel, top_frequency: float) -> bool:
     """Each point is physical by construction, but its values are interpolated one by one."""
-    if model.theory != "hybrid":
+    if model.theory is None:
         return True
     ends = np.array([0.0, top_frequency])
     voltages = sorted({m.point.vds for m in model.points} - {None})  # type: ignore[type-var]
@@ -132,6 +140,14 @@ def _is_physical_between(model: FetModel, top_frequency: float) -> bool:
             except InputError:
                 continue  # The model refuses this voltage, so it cannot be wrong there.
             currents = np.linspace(curve.currents[0], curve.currents[-1], 101)[:, None]
-            if not THEORIES["hybrid"].correlation(curve.values(currents), ends).is_physical().all():
+            values = curve.values(currents)
+            if not THEORIES[model.theory].correlation(values, ends).is_physical().all():
+                return False
+            if any(_is_negative(values.get(key, 0.0)) for key in EXCESS):
                 return False
     return True
+
+
+def _is_negative(value: Value) -> bool:
+    """A law through a point at zero may miss it by rounding."""
+    return bool(np.min(value) < -1e-12 * np.max(np.abs(value)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from fetnoise_cad.devices.model import FetModel
 from fetnoise_cad.extraction.fit.inputs import FitOptions, Measurement
 from fetnoise_cad.extraction.fit.quality import Quality
 from fetnoise_cad.extraction.fit.search import HYBRID_ROWS
@@ -30,6 +31,20 @@ def on_noise_data(measurements: Sequence[Measurement], options: FitOptions) -> I
         )
     if rows and max(rows) < HYBRID_ROWS:
         yield "the noise data are too few to test the noise model: elsewhere it is a prediction"
+
+
+def on_laws(model: FetModel, options: FitOptions) -> Iterator[str]:
+    if model.theory and model.noise_law != options.law:
+        yield "a straight line in current makes the noise unphysical, so a table is used instead"
+    if not model.curve().has_bias_law:
+        own = [m.point for m in model.points if m.point.temperature == model.reference.temperature]
+        voltages = sorted({point.vds for point in own if point.vds is not None})
+        if swept := [vds for vds in voltages if model.curve(vds=vds).has_bias_law]:
+            yield (
+                "the first file has the only current at its Vds, so the model takes another "
+                f"current only with a Vds such as {swept[0]:g} V. Put such a file first to make "
+                "its Vds the default"
+            )
 
 
 def on_quality(qualities: Sequence[tuple[str, Quality]]) -> Iterator[str]:
