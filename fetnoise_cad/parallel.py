@@ -1,8 +1,10 @@
 """Independent jobs on all cores, or on an executor that the caller passes."""
 
 import os
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 Job = TypeVar("Job")
@@ -27,6 +29,22 @@ def run_jobs(
             yield from pool.map(function, jobs)
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def worker_pool(workers: int | None, jobs: int) -> Iterator[Executor | None]:
+    """For many calls of ``run_jobs`` with short jobs. The workers leave Ctrl-C to this process."""
+    count = min(workers or _usable_cores(), jobs)
+    if count <= 1:
+        yield None
+        return
+    pool = ProcessPoolExecutor(
+        count, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
+    )
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _usable_cores() -> int:

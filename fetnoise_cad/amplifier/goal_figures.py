@@ -70,10 +70,10 @@ class Response:
         return noise_temperature(self._chain.noise, self.sweep.amplifier.z0)
 
     @property
-    def noise_above_limit(self) -> Value:
-        """In per cent of T0·Mmin·(1 − 1/Ga). It fades with the gain, so Ga counts as 2 or more."""
+    def noise_limit(self) -> Value:
+        """T0·Mmin·(1 − 1/Ga). That falls to nothing with the gain, so Ga counts as 2 or more."""
         over_gain = (1 - abs2(self.s.m22)) / abs2(self.s.m21)
-        return 100 * (self.noise / (self.sweep.noise_limit * (1 - np.clip(over_gain, 0, 0.5))) - 1)
+        return self.sweep.noise_limit * (1 - np.clip(over_gain, 0, 0.5))
 
     @property
     def loop_gain(self) -> Value:
@@ -136,7 +136,7 @@ FIGURES = {
         "%",
         ("max",),
         "noise",
-        lambda r: r.noise_above_limit,
+        lambda r: 100 * (r.noise / r.noise_limit - 1),
         _ratio(0.04, lambda percent: 100 + percent),
     ),
     "input_return_loss": Figure(

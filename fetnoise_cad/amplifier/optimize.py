@@ -1,11 +1,7 @@
 """From an amplifier file with variables and goals to the values that may be written."""
 
-import os
-import signal
 import warnings
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +14,7 @@ from fetnoise_cad.amplifier.rounding import onto_series, written_values
 from fetnoise_cad.amplifier.search import RACES_PER_ROUND, Search
 from fetnoise_cad.amplifier.variables import Variable, read_variables
 from fetnoise_cad.errors import FetNoiseWarning, InputError
+from fetnoise_cad.parallel import worker_pool
 
 
 @dataclass(frozen=True)
@@ -46,6 +43,12 @@ def plan_search(
             f'{amplifier.path}: has no goal. Add a table such as [[goal]] with figure = "gain" '
             'and min = "20 dB"'
         )
+    scaled = any(key in ("id", "width") for v in variables for _, key in v.addresses)
+    if scaled and any(goal.key == "noise_above_limit" for goal in goals):
+        raise InputError(
+            f"{amplifier.path}: a goal on noise_above_limit cannot go with a variable id or width, "
+            "which moves the limit itself. Set the goal on noise_temperature"
+        )
     problem = DesignProblem(amplifier, variables, goals, [goal.frequencies() for goal in goals])
     with warnings.catch_warnings(action="ignore", category=FetNoiseWarning):
         # Bounds that a model cannot follow are refused now, and not late in the search.
@@ -64,26 +67,10 @@ def optimize(
     interrupted, design = False, None
     with warnings.catch_warnings(action="ignore", category=FetNoiseWarning):
         try:
-            with _pool(workers) as executor:
+            with worker_pool(workers, RACES_PER_ROUND) as executor:
                 search.run(executor, advance)
             design = onto_series(search.problem, search.best)
         except KeyboardInterrupt:
             interrupted = True
         values = written_values(search.problem, search.best if design is None else design)
     return Optimum(dict(zip(search.problem.variables, values, strict=True)), interrupted)
-
-
-@contextmanager
-def _pool(workers: int | None) -> Iterator[Executor | None]:
-    """Workers that leave Ctrl-C to this process."""
-    count = min(workers or os.cpu_count() or 1, RACES_PER_ROUND)
-    if count == 1:
-        yield None
-        return
-    pool = ProcessPoolExecutor(
-        count, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
-    )
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)

@@ -16,7 +16,7 @@ from fetnoise_cad.parallel import run_jobs
 RACES_PER_ROUND = 4
 FINALISTS = 4
 
-_HEATS = ((12, 5), (6, 6), (3, 10), (1, 15))
+_HEATS = ((12, 5), (6, 6), (3, 8), (1, 6), (1, 6), (1, 6))
 """How many starts stay in a race, and for how many steps."""
 _PARENTS = 5
 _REFINEMENT_STEPS = 90
@@ -119,6 +119,8 @@ def _race(problem: DesignProblem, ambition: float, starts: RealArray) -> RealArr
     descent = Descent(problem, starts, ambition)
     for count, steps in _HEATS:
         descent.keep(count)
+        if count == 1 and (tighter := problem.tightened(descent.designs[0])) is not problem:
+            problem, descent = tighter, Descent(tighter, descent.designs, ambition)
         descent.advance(steps)
     return np.asarray(descent.designs[0])
 

@@ -1,8 +1,9 @@
 """Monte Carlo over an amplifier's tolerances: percentile bands, yield and sensitivities."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ from fetnoise_cad.amplifier.yield_result import (
 )
 from fetnoise_cad.errors import FetNoiseWarning, InputError
 from fetnoise_cad.network.arrays import RealArray
-from fetnoise_cad.parallel import run_jobs
+from fetnoise_cad.parallel import run_jobs, worker_pool
 
 MAX_FREQUENCIES = 10_001
 
@@ -63,13 +64,12 @@ class YieldStudy:
         binning = Binning.around(self._sampled(0, _PILOT_SAMPLES)[1])
         histograms, passed, sums = Histograms(binning), np.zeros(len(goals) + 1, int), np.zeros(())
         size = min(max(_POINTS_IN_A_JOB // self._points, 16), _SAMPLES_IN_A_JOB)
-        for wave in range(0, self.samples, size * _JOBS_IN_FLIGHT):
-            firsts = range(wave, min(wave + size * _JOBS_IN_FLIGHT, self.samples), size)
-            jobs = [(self, binning, first, min(size, self.samples - first)) for first in firsts]
-            for tally in run_jobs(_tally, jobs, workers=workers):
-                histograms.add(tally.bins)
-                passed, sums = passed + tally.passed, sums + tally.moments
-                advance(len(tally.bins))
+        with worker_pool(workers, ceil(self.samples / size)) as executor:
+            for jobs in self._waves(binning, size):
+                for tally in run_jobs(_tally, jobs, executor, workers=1):
+                    histograms.add(tally.bins)
+                    passed, sums = passed + tally.passed, sums + tally.moments
+                    advance(len(tally.bins))
         levels, count = histograms.percentiles(LEVELS), len(goals)
         shares = [Proportion(int(n), self.samples) if self.has_goals else None for n in passed]
         sensitivities = ranked(sums, [cause.name for cause in causes])
@@ -85,6 +85,7 @@ class YieldStudy:
                 for n, goal in enumerate(goals)
             ),
             shares[-1],
+            self._noise_limit(),
         )
 
     def figures(self, draws: RealArray) -> RealArray:
@@ -107,6 +108,18 @@ class YieldStudy:
         # A perfect match has an infinite return loss, and a one-way stage an infinite K.
         return np.clip(table, -1e30, 1e30, out=table)
 
+    def _noise_limit(self) -> RealArray | None:
+        if not any(goal.key == "noise_above_limit" for goal in self.schedule.goals):
+            return None
+        with np.errstate(all="ignore"):
+            return np.asarray(self.sweep.respond({}).noise_limit)
+
+    def _waves(self, binning: Binning, size: int) -> Iterator[list["_Job"]]:
+        """Jobs of ``size`` samples, so few at a time that their results cannot pile up."""
+        for wave in range(0, self.samples, size * _JOBS_IN_FLIGHT):
+            firsts = range(wave, min(wave + size * _JOBS_IN_FLIGHT, self.samples), size)
+            yield [(self, binning, first, min(size, self.samples - first)) for first in firsts]
+
     def _sampled(self, first: int, count: int) -> tuple[RealArray, RealArray]:
         draws = self.tolerances.draw(self.seed, first, count)
         with warnings.catch_warnings(action="ignore", category=FetNoiseWarning):
@@ -121,7 +134,10 @@ class YieldStudy:
         return sum(sweep.f.size for sweep in {self.sweep, *self.schedule.sweeps})
 
 
-def _tally(job: tuple[YieldStudy, Binning, int, int]) -> _Tally:
+_Job = tuple[YieldStudy, Binning, int, int]
+
+
+def _tally(job: _Job) -> _Tally:
     study, binning, first, count = job
     goals = study.schedule.goals
     draws, table = study._sampled(first, count)

@@ -74,6 +74,8 @@ class YieldResult:
     scatters: tuple[Scatter, ...]
     passing: Proportion | None
     """The samples that meet every goal."""
+    noise_limit: RealArray | None
+    """The nominal design's, in kelvin, where a goal refers to it."""
 
     def critical(self) -> list[Scatter]:
         """The figures that have ranked causes, from the most often missed down."""

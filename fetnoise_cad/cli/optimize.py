@@ -58,6 +58,18 @@ def command(
 
     Ctrl-C keeps the best design so far. If a goal is missed, the file is still written and the
     exit status is 1.
+
+    \b
+    In the file, give elements a line such as
+      vary = { l = ["0.1 nH", "2 nH"] }
+    and add goals such as
+      [[goal]]
+      figure = "gain"
+      min = "20 dB"
+
+    \b
+    Example:
+      fetnoise optimize examples/lna_15ghz_start.toml -o out/lna_15ghz.toml
     """
     series = series and series.lower()
     if series not in (None, "none", *SERIES):

@@ -13,7 +13,7 @@ from fetnoise_cad.amplifier.goal_figures import FIGURES
 from fetnoise_cad.amplifier.sensitivity import SAMPLES_PER_CAUSE
 from fetnoise_cad.amplifier.yield_analysis import plan_yield
 from fetnoise_cad.amplifier.yield_result import BAND_FIGURES, CONFIDENCE, LEVELS, YieldResult
-from fetnoise_cad.cli.options import Workers
+from fetnoise_cad.cli.options import Workers, optional_quantity
 from fetnoise_cad.cli.terminal import print_table, progress
 from fetnoise_cad.errors import located, warn
 from fetnoise_cad.formats.outputs import OutputFolder, csv_text
@@ -43,6 +43,10 @@ def command(
         str | None,
         typer.Option(metavar="SWEEP", help="Frequencies of the bands. [default: the file's]"),
     ] = None,
+    temp: Annotated[
+        str | None,
+        typer.Option(metavar="KELVIN", help="Ambient temperature. [default: the file's]"),
+    ] = None,
     seed: Annotated[
         int | None, typer.Option(min=0, help="Seed of the samples. [default: the file's, or 0]")
     ] = None,
@@ -53,10 +57,19 @@ def command(
 
     Gives percentile bands, the share of amplifiers that meet the file's goals with its confidence
     interval, and the tolerances that matter most.
+
+    \b
+    In the file, give elements a line such as
+      tolerance = { l = "5 %", c = { sigma = "2 %", lot = "reel" } }
+
+    \b
+    Example:
+      fetnoise yield examples/lna_15ghz.toml -o out/yield
     """
     with located("--freq"):
         f = None if freq is None else parse_frequencies(freq)
-    amplifier = load_amplifier(path)
+    ambient = optional_quantity("--temp", temp, "K", "non-negative")
+    amplifier = load_amplifier(path).at(ambient)
     study = plan_yield(amplifier, f, samples, seed)
     with OutputFolder(output, amplifier.inputs) if output else nullcontext() as folder:
         with progress("Sampling", study.samples) as advance:

@@ -7,10 +7,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fetnoise_cad.amplifier.goal_figures import FIGURES
+from fetnoise_cad.amplifier.goals import Goal
 from fetnoise_cad.amplifier.yield_result import BAND_FIGURES, LEVELS, Scatter, YieldResult
+from fetnoise_cad.network.arrays import RealArray
+from fetnoise_cad.network.noise_parameters import figure_temperature
 from fetnoise_cad.report.figures import COLOURS, new_figure, plain
 
 CAUSES_SHOWN = 8
+
+_GOAL_POINTS = 21
+_PANELS = {"noise_figure": "noise_temperature", "noise_above_limit": "noise_temperature"}
 
 
 def yield_figure(result: YieldResult) -> Figure:
@@ -44,23 +50,25 @@ def _plot_band(ax: Axes, result: YieldResult, key: str) -> None:
         else:
             ax.vlines(ghz, band[level], band[-1 - level], linewidth=20, **style)
     ax.plot(ghz, result.nominal[key], "k", marker="o" * (ghz.size == 1), lw=1.2, label="nominal")
-    for scatter in result.scatters:
-        goal = scatter.goal
-        shown = goal.key == key and goal.temperature == result.temperature
-        if (
-            scatter.passing
-            and shown
-            and goal.band[0] <= result.f[-1]
-            and goal.band[1] >= result.f[0]
-        ):
-            ends = np.clip(np.array(goal.band) / 1e9, ghz[0], ghz[-1])
-            ax.plot(ends, [goal.limit] * 2, "|-", color=COLOURS[1], label="goal")
+    for goal in (scatter.goal for scatter in result.scatters if scatter.passing):
+        low, high = max(goal.band[0], result.f[0]), min(goal.band[1], result.f[-1])
+        if _PANELS.get(goal.key, goal.key) == key and goal.temperature == result.temperature:
+            f = np.linspace(low, high, _GOAL_POINTS if low <= high else 0)
+            style = {"color": COLOURS[1], "markevery": _GOAL_POINTS - 1, "label": "goal"}
+            ax.plot(f / 1e9, _drawn_limit(goal, result, f), "|-", **style)
     # Far from the band, noise and return loss would dwarf what matters.
     if key == "noise_temperature" and band[-1].max() > 3 * band[-1].min() > 0:
         ax.set_ylim(0, 3 * band[-1].min())
     elif key.endswith("return_loss") and band[-1].max() > 40 > band[0].min():
         ax.set_ylim(min(band[0].min(), 0), 40)
     ax.set(xlabel="Frequency (GHz)", ylabel=f"{figure.label.capitalize()} ({figure.unit})")
+
+
+def _drawn_limit(goal: Goal, result: YieldResult, f: RealArray) -> RealArray:
+    if goal.key == "noise_above_limit" and result.noise_limit is not None:
+        return np.interp(f, result.f, result.noise_limit) * (1 + goal.limit / 100)
+    limit = figure_temperature(goal.limit) if goal.key == "noise_figure" else goal.limit
+    return np.full(f.shape, limit)
 
 
 def _plot_causes(ax: Axes, scatter: Scatter) -> None:
