@@ -19,7 +19,7 @@ __all__ = ["Finding", "check_data", "has_errors", "ports_look_swapped"]
 
 USUAL_RATIO = (0.4, 8.0)
 """Bounds on a real part's median 4N·T0/Tmin. Wrongly normalised, it is 50 times off."""
-_ONE_STAGE = 1e13
+_ONE_STAGE = 5e12
 """In hertz. |S21/S12|·f is gm/(2π·Cgd) for one transistor, which stays near 1 THz or below."""
 _NEGLIGIBLE = 1e-6
 """Of Fmin − 1: 0.3 mK, which covers the rounding in a computed lossless network."""
@@ -73,7 +73,7 @@ def _may_be_one_transistor(data: TwoPortData) -> bool:
         return False
     tuned = np.percentile(forward, 90) > 2 * forward[:2].max()
     cascaded = (reverse > 0) & (forward * data.f > _ONE_STAGE * reverse)
-    return not tuned and cascaded.sum() <= len(data.f) / 4
+    return not (tuned or cascaded[:2].all() or cascaded.mean() > 0.25)
 
 
 def _rn_factor(noise: NoiseParameters) -> float:

@@ -5,6 +5,7 @@ multiplies S21 and S12 by the same factor. A typo does neither, which tells the 
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,8 @@ _ALONE = 8.0
 """How many times further out than the rest of its row a single wrong number must be."""
 _RESOLVED_STEP = 2.0
 """Where the gain changes by more than this factor from row to row, there is no trend to break."""
+_BLOCK_ROWS = 4000
+_OVERLAP_ROWS = 30
 _SHIFTS = {
     "repeated": "the row repeats the one before, against the trend: a line is shifted or copied",
     "exchanged": "this row and the next fit the trend only if exchanged: the lines are shifted",
@@ -32,6 +35,26 @@ _SHIFTS = {
 
 
 def check_trends(
+    data: TwoPortData, lines: Sequence[int], noise_lines: Sequence[int]
+) -> Iterator[Finding]:
+    """In overlapping blocks of rows, since the curves take several kilobytes a row."""
+    every = np.union1d(data.f, data.noise.f if data.noise else [])
+    for low, high in pairwise([*every[::_BLOCK_ROWS], np.inf]):
+        rows = _block(data.f, low, high)
+        noise_rows = _block(data.noise.f if data.noise else data.f, low, high)
+        noise = data.noise and data.noise.rows(noise_rows)
+        block = TwoPortData(data.f[rows], data.s[rows], data.z0, noise)
+        for finding in _check_block(block, lines[rows], noise_lines[noise_rows]):
+            if low <= (finding.frequency or 0) < high:
+                yield finding
+
+
+def _block(f: RealArray, low: float, high: float) -> slice:
+    first, last = np.searchsorted(f, [low, high]).tolist()
+    return slice(max(first - _OVERLAP_ROWS, 0), last + _OVERLAP_ROWS)
+
+
+def _check_block(
     data: TwoPortData, lines: Sequence[int], noise_lines: Sequence[int]
 ) -> Iterator[Finding]:
     start = int(data.f[0] == 0)

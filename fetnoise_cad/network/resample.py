@@ -89,8 +89,10 @@ def resample_noise(noise: NoiseParameters, f: ArrayLike) -> NoiseParameters:
         )
     tmin, q = grid.real_curve(np.column_stack([noise.tmin, q])).T
     g_opt = grid.complex_curve(noise.g_opt[:, None])[:, 0]
-    g_opt = np.where(used, g_opt, g_opt / np.maximum(np.abs(g_opt), 1))
-    tmin = np.where(used, tmin, np.minimum(tmin, q * (1 - abs2(g_opt))))
+    # 4N·T0 is Q·(1 − |Γopt|²). Where the curve would take it below Tmin, Γopt gives way.
+    q = np.where(used, q, np.maximum(q, tmin))
+    largest = np.sqrt(np.clip(1 - tmin / np.maximum(q, 1e-100), 0, 1))
+    g_opt = np.where(used, g_opt, np.minimum(np.abs(g_opt), largest) * np.exp(1j * np.angle(g_opt)))
     return NoiseParameters(
         grid.f,
         np.where(grid.between, figure_db(tmin), rows.nfmin_db),

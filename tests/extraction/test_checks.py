@@ -6,6 +6,7 @@ from support.damage import CLEAN_KINDS, SLIPS, clean_data, damaged, findings, is
 from support.networks import rounded
 
 from fetnoise_cad import load_amplifier, load_model
+from fetnoise_cad.extraction import trend_checks
 from fetnoise_cad.extraction.checks import check_data
 from fetnoise_cad.formats.touchstone import read_touchstone
 from fetnoise_cad.network.data import TwoPortData
@@ -90,6 +91,14 @@ def test_slips_in_a_data_sheet_are_found_at_their_row(fet, slip, in_noise):
     rng, sheet = np.random.default_rng(1), rounded(fet)
     assert findings(sheet) == []
     assert sum(is_found(*damaged(sheet, slip, in_noise, rng)) for _ in range(10)) >= 8
+
+
+def test_a_long_file_is_checked_in_blocks_without_a_seam(fhr01fh, monkeypatch):
+    monkeypatch.setattr(trend_checks, "_BLOCK_ROWS", 50)
+    data, wrong = TwoPortData.of(fhr01fh.evaluate(np.linspace(2e9, 18e9, 151))), [49, 100, 150]
+    s = data.s.copy()
+    s[wrong, 1, 0] *= 1.5
+    assert [x.frequency for x in findings(replace(data, s=s))] == data.f[wrong].tolist()
 
 
 @pytest.mark.parametrize("kind", CLEAN_KINDS)

@@ -199,6 +199,11 @@ def test_one_frequency_with_noise(saved):
     assert data.noise.rn == pytest.approx([15])
 
 
+def test_one_frequency_without_noise(saved):
+    data = read_touchstone(saved("# GHz RI\n1 0 0 0.5 0 0.25 0 0 0")).data
+    assert (data.s.tolist(), data.noise) == ([[[0, 0.25], [0.5, 0]]], None)
+
+
 def test_references_by_port_leave_the_noise_at_the_option_lines_resistance(saved):
     plain = read_touchstone(saved(VERSION_2)).data
     for first, second in ((75, 75), (20, 100)):

@@ -44,6 +44,7 @@ def test_a_coarse_filter_stays_passive_and_physical():
         s, noise = resample_s(data, FINE), resample_noise(data.noise, FINE)
     assert np.linalg.norm(s, 2, axis=(1, 2)).max() < 1 + 1e-12
     assert noise.lange_ratio.min() > 1 - 1e-6
+    assert noise.nfmin_db.min() >= data.noise.nfmin_db.min()
 
 
 def test_nothing_is_extrapolated_or_invented(fhr01fh):
