@@ -114,13 +114,11 @@ def _overview(fit: F50Point) -> list[str]:
     k = len(intervals.best.f) // 2
     f = intervals.best.f[k : k + 1]
     tg, td, correlation = (value[0] for value in fit.temperatures(f))
+    sources = ((tg, ".4g"), (td, ".0f"), (correlation.real, "z.2f"), (correlation.imag, "z.2f"))
     parameters = zip(four_parameters(intervals.best).values(), (3, 3, 1, 1), strict=True)
     return [
         f"{f[0] / 1e9:.4g}",
-        f"{tg:.4g}",
-        f"{td:.0f}",
-        f"{correlation.real:.2f}",
-        f"{correlation.imag:.2f}",
+        *(f"{value:{form}}" if np.isfinite(value) else "-" for value, form in sources),
         *(f"{values[k]:.{digits}f}" for values, digits in parameters),
         f"{fit.rms_db:.3f}",
         str(np.sum(fit.outliers)),

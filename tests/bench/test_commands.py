@@ -147,6 +147,5 @@ def test_y_factor_takes_the_device_from_a_model_too(fetnoise, here, exact):
 def test_source_pull_writes_a_noisy_touchstone_file(fetnoise, here, exact, truth):
     files = [exact / "source_pull.csv", "--s-parameters", exact / "fet.s2p"]
     assert fetnoise("extract", "sourcepull", *files, "-o", "noisy.s2p").status == 0
-    np.testing.assert_allclose(
-        skrf.Network("noisy.s2p").nfmin_db[8::4], truth.evaluate(F[8::4]).nfmin_db, atol=1e-4
-    )
+    noise = np.loadtxt((here / "noisy.s2p").read_text().splitlines()[-5:])
+    np.testing.assert_allclose(noise[:, 1], truth.evaluate(F[8::4]).nfmin_db, atol=1e-4)

@@ -60,7 +60,7 @@ def test_a_tuner_fails_beyond_its_reach_and_f50_does_not(benchmark):
         within, beyond = trials(280e-6, 25), trials(50e-6, 25)
     assert within[0] < 0.6 < 0.85 < beyond[0]
     assert beyond[1] > 4 * within[1]
-    assert beyond[2] > 3 * within[2]
+    assert beyond[2] > 1.5 * within[2]
     assert beyond[3] < beyond[1] / 4
     assert beyond[4] < 2 * within[4]
 

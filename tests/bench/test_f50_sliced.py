@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from fetnoise_cad import NoiseFigures, extract_f50, load_model
+from fetnoise_cad.extraction.bench.f50 import fit_sources
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("ngspice")]
 
@@ -90,12 +91,12 @@ def test_noise_temperature_case(tmp_path):
     np.testing.assert_allclose(result.points[0].pointwise_td, 2500, rtol=1e-5)
     assert result.model.at().values["td"] == pytest.approx(2500, rel=1e-5)
     assert result.model.slicing.slices == SLICES
-    lumped = extract_f50(f50, model_file(tmp_path, sliced=False), method="tasker")
-    assert lumped.model.at().values["td"] > 2700
+    lumped = fit_sources(f50, model_file(tmp_path, sliced=False).at(), "tasker")
+    assert np.abs(lumped.pointwise_td / 2500 - 1).max() > 0.02
 
 
 def test_correlated_sources_from_a_matched_source(tmp_path):
-    point = extract_f50(readings(320, 2500, 0.25), model_file(tmp_path), order=0).points[0]
+    point = fit_sources(readings(320, 2500, 0.25), model_file(tmp_path).at(), order=0)
     tg, td, correlation = point.temperatures(F[:1])
     assert point.rms_db < 1e-4
     assert td == pytest.approx(2500, rel=0.02)
@@ -105,7 +106,7 @@ def test_correlated_sources_from_a_matched_source(tmp_path):
 
 def test_all_of_the_matrix_from_three_sources(tmp_path):
     pulled = readings(360, 2500, 0.3, ((50, 0), (20, 1e-13), (120, -5e-10)))
-    tg, td, correlation = extract_f50(pulled, model_file(tmp_path)).points[0].temperatures(F)
+    tg, td, correlation = fit_sources(pulled, model_file(tmp_path).at()).temperatures(F)
     np.testing.assert_allclose(tg, 360, rtol=1e-3)
     np.testing.assert_allclose(td, 2500, rtol=1e-3)
     np.testing.assert_allclose(correlation, 0.3, atol=1e-3)

@@ -172,6 +172,7 @@ def _first_td(pointwise: RealArray, ambient: float) -> float:
     if not td > 0:
         raise InputError(
             f"the noise figures are below what the circuit's resistors give at {ambient:g} K: "
-            "check the ambient temperature, the loss correction and the model's rg, rs and rgs"
+            "check the frequencies' unit, the ambient, the loss correction and the model's rg, rs "
+            "and rgs"
         )
     return td
