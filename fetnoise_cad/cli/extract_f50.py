@@ -31,7 +31,7 @@ def command(
         typer.Option(
             "--model",
             metavar="MODEL",
-            help="The circuit, or an .s2p file to fit one to. Its own e and i are ignored.",
+            help="The circuit, or an .s2p file to fit one to. Its noise sources are replaced.",
         ),
     ],
     output: Annotated[

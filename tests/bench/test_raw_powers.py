@@ -71,7 +71,7 @@ def test_noiseless_chain_ends_in_a_model_with_the_true_noise_figure(exact, truth
     assert (
         np.abs(found.nf_db(readings.z_source) - table(exact / "true_nf.csv")["nf_db"]).max() < 1e-3
     )
-    assert np.abs(found.nfmin_db - truth.evaluate(readings.f).nfmin_db).max() < 0.03
+    assert np.abs(found.nfmin_db - truth.evaluate(readings.f).nfmin_db).max() < 1e-3
 
 
 def test_a_wrong_loss_shows_in_the_gain(exact):
