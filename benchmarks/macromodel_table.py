@@ -1,12 +1,13 @@
 """The tables of docs/macromodel.md: models made with default options, and measured in ngspice."""
 
 import argparse
+import contextlib
+import io
 import os
 import re
-import resource
-import subprocess
 import sys
 import tempfile
+import time
 import warnings
 from pathlib import Path
 
@@ -18,6 +19,7 @@ import numpy as np  # noqa: E402
 from support import macromodels as bench  # noqa: E402
 
 from fetnoise_cad import load_model  # noqa: E402
+from fetnoise_cad.cli.main import main as fetnoise  # noqa: E402
 from fetnoise_cad.errors import FetNoiseWarning  # noqa: E402
 from fetnoise_cad.export.macromodel.accuracy import s_scatter, scatter  # noqa: E402
 from fetnoise_cad.formats.touchstone import read_touchstone  # noqa: E402
@@ -31,15 +33,16 @@ PAD_DB, PAD_KELVIN = 6, 20
 
 
 def make(source: Path | TwoPortData, library: Path, *options: str) -> tuple[str, float]:
-    """The poles of S and of the noise, and the CPU seconds of the whole command."""
+    """The poles of S and of the noise, and the CPU seconds of the command."""
     if isinstance(source, TwoPortData):
         text, source = touchstone_text(source, [], 1), library.with_suffix(".s2p")
         source.write_text(text)
-    command = [sys.executable, "-m", "fetnoise_cad", "macromodel", source, "-o", library, *options]
-    start = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - start
-    return " + ".join(re.findall(r"(\d+) poles?", said)), seconds
+    said, start = io.StringIO(), time.process_time()
+    with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
+        status = fetnoise(["macromodel", str(source), "-o", str(library), "--no-plot", *options])
+    if status:
+        sys.exit(said.getvalue())
+    return " + ".join(re.findall(r"(\d+) poles?", said.getvalue())), time.process_time() - start
 
 
 def row(*cells: object) -> None:
@@ -64,7 +67,7 @@ def vendor_row(name: str, path: Path, data: TwoPortData, library: Path) -> None:
     settled, left_out = bench.settling_time(library), ""
     if rows.f.size >= DENSE_S_ROWS:
         noise_too = rows.noise.f.size >= DENSE_NOISE_ROWS
-        make(bench.every_second(data, 0, noise_too), library, "--no-plot")
+        make(bench.every_second(data, 0, noise_too), library)
         s, nf = bench.errors(library, bench.in_band(bench.every_second(data, 1, noise_too)))
         left_out = f"{s:.3f}" + f", {nf.max():.3f} dB" * noise_too
     low, high = max(data.f[0], data.noise.f[0]), min(data.f[-1], data.noise.f[-1])
@@ -102,8 +105,8 @@ def friis_table(folder: Path, library: Path) -> None:
     for part in FRIIS_PARTS:
         (path,) = (folder / part).iterdir()
         data = bench.in_band(read_touchstone(path).data)
-        make(path, library, "--no-plot")
-        make(bench.pad(data.f, PAD_DB), pad, "--no-plot", "--temp", str(PAD_KELVIN))
+        make(path, library)
+        make(bench.pad(data.f, PAD_DB), pad, "--temp", str(PAD_KELVIN))
         deck.write_text(bench.cascade_deck(pad, library))
         got = simulate_netlist(deck, data.noise.f).noise_temperature()
         wanted = bench.friis_temperature(data.noise, PAD_DB, PAD_KELVIN)

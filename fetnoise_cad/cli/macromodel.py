@@ -54,7 +54,14 @@ def command(
     ] = True,
     verify: options.Verify = False,
 ) -> None:
-    """Turn any two-port file into a noisy subcircuit, named after OUT, with pins in out ref."""
+    """Turn any two-port file into a noisy subcircuit, named after OUT, with pins in out ref.
+
+    A passive file without noise data gets the thermal noise of --temp.
+
+    \b
+    Example:
+      fetnoise macromodel examples/macromodel/gain_block.s2p -o out/gain_block.lib --verify
+    """
     targets = _targets(output, formats)
     with located("--band"):
         limits = None if band is None else parse_band(band)

@@ -40,8 +40,8 @@ def simulate_module(
     rising, order = np.unique(f, return_inverse=True)
     assignments = readings.assignments(name, parameters)
     device = [
-        f"model fetnoise_model {name} {assignments}",
-        f"x1 ({' '.join(readings.pin_nodes(pins))}) fetnoise_model",
+        f"model fetnoise_model {name}",
+        f"x1 ({' '.join(readings.pin_nodes(pins))}) fetnoise_model {assignments}",
     ]
     with tempfile.TemporaryDirectory(prefix="fetnoise-") as temporary:
         folder = Path(temporary)
@@ -78,8 +78,9 @@ def _compiled(path: Path, source: str) -> bytes:
     with tempfile.TemporaryDirectory(prefix="fetnoise-") as temporary:
         folder = Path(temporary)
         (folder / "module.va").write_text(source, encoding="utf-8")
-        includes = ["-I", str(path.resolve().parent)]
-        command = [find_programs().OPENVAF_CMD, *includes, "module.va", "-o", "module.osdi"]
+        # Optimising a large module takes far longer than the few analyses that follow.
+        options = ["-O", "0", "-I", str(path.resolve().parent)]
+        command = [find_programs().OPENVAF_CMD, *options, "module.va", "-o", "module.osdi"]
         done = run_child(f"{path}: OpenVAF", command, folder, COMPILE_SECONDS)
         if done.status or not (folder / "module.osdi").exists():
             log = re.sub(r"\x1b\[[\d;]*m", "", done.log)

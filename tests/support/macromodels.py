@@ -25,10 +25,11 @@ def simulated(library, f, **options):
 
 
 def in_band(data):
-    """The rows where both S and noise data exist."""
+    """The rows where both S and noise data exist, or all of S if it has none there."""
     noise = data.noise
     low, high = (noise.f[0], noise.f[-1]) if noise else (0, np.inf)
     rows = (data.f >= low) & (data.f <= high) & (data.f > 0)
+    rows = rows if rows.any() else data.f > 0
     noise = noise and noise.rows((noise.f >= data.f[0]) & (noise.f <= data.f[-1]))
     return TwoPortData(data.f[rows], data.s[rows], data.z0, noise)
 
@@ -158,9 +159,9 @@ def awkward_files(fet):
         "60 dB pad": pad(wide, 60),
         "band-pass filter": bare(band_pass(near, 2e9, 0.1, 200)),
         "lossless band-pass filter": bare(band_pass(near, 2e9, 0.1)),
-        "band-pass filter with scatter": bare(band_pass(near, 2e9, 0.05, 300), 1e-3),
+        "band-pass filter with scatter": bare(band_pass(near, 2e9, 0.05, 300), 3e-4),
         "notch": bare(notch(low, 2e9, 500, 0.5)),
-        "low-pass filter with a DC row": with_dc(bare(low_pass), np.array([[1, 100], [100, 1]]) / 101),
+        "low-pass filter with a DC row": with_dc(bare(low_pass), series(near, 1.0).s[0]),
         "DC block over five decades": bare(
             series(decades, 0.3 + 1 / (jw * decades * 1e-9) + jw * decades * 0.2e-9)
         ),

@@ -28,6 +28,7 @@ ORDERS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 16)
 MAX_ROWS = 200
 FEW_ROWS = 16
 MAX_RESONANT_ORDER = 40
+RELATIVE_AIM = 0.05
 EXACT_DB = 2e-4
 """An error below this earns no more poles."""
 _JUDGED_SOURCES = [50.0, *impedance(0.5 * np.exp(0.25j * np.pi * np.arange(8)))]
@@ -85,19 +86,19 @@ def fit_noise(noise: NoiseParameters, scattering: ScatteringFit, z0: float) -> S
     """``noise`` must be physical. The model's waves refer to ``z0``."""
     problem = _Problem(noise, scattering, z0)
     rows, trials = problem.rows, []
-    # A few rows cannot tell scatter from shape, so they are followed as far as the target.
-    must_meet = rows <= FEW_ROWS or problem.scatter < 0.6 * NF_TARGET_DB
+    # For a quiet part, the target in dB would be much of its noise.
+    aim = float(np.clip(RELATIVE_AIM * np.median(problem.wanted), 0.01, 0.8 * NF_TARGET_DB))
+    # A few rows cannot tell scatter from shape, so they are followed as far as the aims.
+    aims = [a for a in {aim, 0.8 * NF_TARGET_DB} if rows <= FEW_ROWS or problem.scatter < 0.75 * a]
     for order in (n for n in ORDERS if n <= 2 * rows):
         freedom = 1 - (order + 0.75) / rows
         for poles in _layouts(noise.f, order):
             fit = problem.in_front(poles)
             error, swing = problem.errors(fit)
             # As for S: the error to expect between rows, priced by order.
-            least = EXACT_DB if freedom > 0.3 or rows <= 3 else 0.4 * NF_TARGET_DB
+            least = EXACT_DB if freedom > 0.3 or rows <= 3 else aim
             score = max(hypot(error, swing), least) / max(freedom, 0.25) * sqrt(order + 4)
-            trials.append(
-                (score * (4 if must_meet and error > 0.8 * NF_TARGET_DB else 1), error, fit)
-            )
+            trials.append((score * 4 ** sum(error > a for a in aims), error, fit))
         if min(error for _, error, _ in trials) < EXACT_DB:
             break
     _, error, best = min(trials, key=lambda trial: trial[0])
