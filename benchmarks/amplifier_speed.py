@@ -9,13 +9,11 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import resource
 import sys
 import time
 from collections.abc import Callable, Mapping
-from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -25,11 +23,12 @@ from fetnoise_cad import NoisyTwoPort, load_amplifier
 from fetnoise_cad.amplifier.amplifier import Address, Amplifier
 from fetnoise_cad.amplifier.yield_analysis import plan_yield
 from fetnoise_cad.cli.terminal import print_table
+from fetnoise_cad.formats.toml_table import Table
 from fetnoise_cad.network.arrays import RealArray
 from fetnoise_cad.simulators.compare import compare
 
 EXAMPLE = Path(__file__).parent.parent / "examples" / "lna_15ghz.toml"
-POINTS, BATCH, ROUNDS = 1001, 200, 7
+POINTS, BATCH, YIELD_SAMPLES, ROUNDS = 1001, 200, 1000, 7
 VARIED = ("r", "l", "c", "z0", "delay", "angle", "length", "source_l")
 VARIED_IN_FETS = ("gm", "tau", "cgs", "cgd", "cds", "rgs", "rds", "td")
 
@@ -68,6 +67,8 @@ def against_peers(amplifier: Amplifier) -> bool:
     wide, overrides = np.linspace(0.1e9, 40e9, POINTS), draw(amplifier, BATCH)
     ngspice, ngspice_answer = ngspice_peer(amplifier, f, LeanDeck(amplifier).text)
     scikit_rf, scikit_rf_answer = scikit_rf_peer(amplifier, f)
+    # Without its goals, which have frequencies and temperatures of their own.
+    study = plan_yield(replace(amplifier, table=Table({}, amplifier.path)), f, YIELD_SAMPLES)
     seconds = least_times(
         {
             "ngspice": (ngspice, 3),
@@ -75,13 +76,20 @@ def against_peers(amplifier: Amplifier) -> bool:
             "one": (partial(solve, amplifier, f), 30),
             "batch": (partial(solve, amplifier, f, overrides), 1),
             "wide": (partial(solve, amplifier, wide, overrides), 1),
+            "yield": (partial(study.run, workers=1), 1),
         }
     )
     cases = (
         ("one evaluation", seconds["one"], "ngspice", 12),
         ("one evaluation", seconds["one"], "scikit-rf", 150),
         (f"a sample in a batch of {BATCH}", seconds["batch"] / BATCH, "ngspice", 30),
-        ("the same over 0.1 to 40 GHz", seconds["wide"] / BATCH, "ngspice", 0),
+        ("the same over 0.1 to 40 GHz", seconds["wide"] / BATCH, "ngspice", 30),
+        (
+            f"a sample in a yield of {YIELD_SAMPLES}",
+            seconds["yield"] / YIELD_SAMPLES,
+            "ngspice",
+            30,
+        ),
     )
     rows = [
         [
@@ -90,7 +98,7 @@ def against_peers(amplifier: Amplifier) -> bool:
             peer,
             f"{(theirs := seconds[peer]) * 1e3:.1f}",
             f"{theirs / ours:.1f}",
-            str(target or ""),
+            str(target),
         ]
         for case, ours, peer, target in cases
     ]
@@ -104,6 +112,9 @@ def against_peers(amplifier: Amplifier) -> bool:
         "the batch, against one by one": compare(
             solve(amplifier, f, last), solve(amplifier, f, overrides)[-1], 1e-8, 1e-8
         ),
+        "the same over 0.1 to 40 GHz": compare(
+            solve(amplifier, wide, last), solve(amplifier, wide, overrides)[-1], 1e-8, 1e-8
+        ),
     }
     rows = [[name, f"{a.s_error:.1e}", f"{a.noise_error:.1e}"] for name, a in agreements.items()]
     print_table(["Answer", "S", "Noise temperature"], rows, "Worst differences")
@@ -111,35 +122,10 @@ def against_peers(amplifier: Amplifier) -> bool:
     return fast and all(agreement.passed for agreement in agreements.values())
 
 
-def monte_carlo(path: Path, samples: int, points: int) -> tuple[float, float]:
-    """CPU seconds of a whole yield analysis, and this process's peak memory in MB."""
-    amplifier = load_amplifier(path)
-    study = plan_yield(amplifier, np.linspace(*amplifier.frequencies()[[0, -1]], points), samples)
-    start = time.process_time()
-    study.run(workers=1)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return time.process_time() - start, peak / (1e6 if sys.platform == "darwin" else 1e3)
-
-
-def scaling(path: Path) -> bool:
-    sizes = ((10_000, 101), (100_000, 101), (10_000, 1001))
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        results = [pool.submit(monte_carlo, path, *size).result() for size in sizes]
-    base = results[0][0]
-    rows = [
-        [f"{samples:,}", f"{points:,}", f"{seconds:.1f}", f"{seconds / base:.1f}", f"{peak:.0f}"]
-        for (samples, points), (seconds, peak) in zip(sizes, results, strict=True)
-    ]
-    header = ["Samples", "Frequencies", "Time/s", "Ratio", "Memory/MB"]
-    print_table(header, rows, "Yield analysis on one core (targets: ratio 12, 500 MB)")
-    return all(seconds <= 12 * base and peak < 500 for seconds, peak in results)
-
-
 def main() -> int:
-    path = Path(sys.argv[1]) if len(sys.argv) > 1 else EXAMPLE
-    met = [against_peers(load_amplifier(path)), scaling(path)]
-    print("\nEvery target is met" if all(met) else "\nA target is MISSED")
-    return 0 if all(met) else 1
+    met = against_peers(load_amplifier(sys.argv[1] if len(sys.argv) > 1 else EXAMPLE))
+    print("\nEvery target is met" if met else "\nA target is MISSED")
+    return 0 if met else 1
 
 
 if __name__ == "__main__":

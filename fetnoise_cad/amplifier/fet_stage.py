@@ -99,17 +99,19 @@ class FetStage(Element):
         cascade.append(stage.chain())
 
     def describe(self) -> list[str]:
+        groups = {group: self.added_parts(group) for group in ("source", "feedback")}
+        added = [f"{group} {' + '.join(parts)}" for group, parts in groups.items() if parts]
+        return [self.model.name, *self.bias(), *added]
+
+    def bias(self) -> list[str]:
         point = self.device.point
         shown = ((point.width, "m"), (point.id, "A"), (point.vds, "V"))
-        phrases = [format_quantity(value, unit) for value, unit in shown if value is not None]
-        for group in ("source", "feedback"):
-            parts = [
-                format_quantity(self.values[key], spec.unit)
-                for key, spec in self.KEYS.items()
-                if key.startswith(group) and key in self.values
-            ]
-            phrases += [f"{group} {' + '.join(parts)}"] if parts else []
-        return [self.model.name, *phrases]
+        return [format_quantity(value, unit) for value, unit in shown if value is not None]
+
+    def added_parts(self, group: str) -> list[str]:
+        """The values in the "source" lead, or in the "feedback" path."""
+        keys = [key for key in (f"{group}_{letter}" for letter in "rlc") if key in self.values]
+        return [format_quantity(self.values[key], self.KEYS[key].unit) for key in keys]
 
     def _bare(self, grid: Grid, changes: Values, noisy: bool) -> Embedding:
         """The transistor alone. Equal ones are worked out once in an evaluation."""

@@ -8,7 +8,7 @@ import numpy as np
 from fetnoise_cad.amplifier.amplifier import Amplifier
 from fetnoise_cad.amplifier.goal_figures import FIGURES, Figure, Response, rollett_excess
 from fetnoise_cad.amplifier.noise_budget import noise_measure_limit
-from fetnoise_cad.amplifier.prediction import _stability_band
+from fetnoise_cad.amplifier.prediction import stability_band
 from fetnoise_cad.errors import InputError
 from fetnoise_cad.formats.sweeps import parse_band, parse_sweep
 from fetnoise_cad.formats.toml_table import Table
@@ -163,7 +163,7 @@ def _band(table: Table, figure: Figure, amplifier: Amplifier) -> tuple[float, fl
         working = float(amplifier.f[0]), float(amplifier.f[-1])
     if figure.needs == "stability":
         known = amplifier.f if amplifier.f is not None else np.array(working or [1e9])
-        return _stability_band(amplifier, known)
+        return stability_band(amplifier, known)
     if working is None and figure.needs != "bias":
         raise table.error("band", "is required, as the file states neither band nor frequency")
     return working or (1e9, 1e9)

@@ -72,6 +72,8 @@ def read_measurement(path: Path, z0: float, band: tuple[float, float]) -> list[T
     for trace in _touchstone_traces(path, z0) if is_touchstone else _table_traces(path):
         inside = (trace.f >= band[0] * (1 - 1e-9)) & (trace.f <= band[1] * (1 + 1e-9))
         left_out |= not inside.all()
+        if np.isnan(trace.measured).all():
+            warn(f"{path}: the column of {trace.quantity} is empty")
         if (kept := inside & np.isfinite(trace.measured)).any():
             order = np.argsort(trace.f[kept])
             traces.append(Trace(trace.quantity, trace.f[kept][order], trace.measured[kept][order]))

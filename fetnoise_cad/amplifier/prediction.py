@@ -93,7 +93,7 @@ def predict(amplifier: Amplifier, f: ArrayLike | None = None) -> Prediction:
     two_port = amplifier.evaluate(f)
     gain = 10 ** (two_port.available_gain_db() / 10)
     limit = noise_measure_limit(amplifier, f) * np.where(gain > 1, 1 - 1 / gain, np.nan)
-    low, high = _stability_band(amplifier, f)
+    low, high = stability_band(amplifier, f)
     wide = np.union1d(np.geomspace(low, high, STABILITY_POINTS), f[:: 1 + f.size // 1000])
     contour = _within_blocks(amplifier, low * _NYQUIST_REACH[0], high * _NYQUIST_REACH[1])
     prediction = Prediction(
@@ -131,7 +131,8 @@ def _working(amplifier: Amplifier, f: RealArray) -> NDArray[np.bool_]:
     return ~inside
 
 
-def _stability_band(amplifier: Amplifier, f: RealArray) -> tuple[float, float]:
+def stability_band(amplifier: Amplifier, f: RealArray) -> tuple[float, float]:
+    """The file's or the default, widened to hold ``f``, and cut to the blocks' data."""
     lowest, highest = DEFAULT_STABILITY_BAND
     low, high = amplifier.stability_band or (min(lowest, f.min() / 2), max(highest, f.max() * 2))
     asked = max(min(low, f.min()), FREQUENCY_RANGE[0]), min(max(high, f.max()), FREQUENCY_RANGE[1])

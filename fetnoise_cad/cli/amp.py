@@ -15,6 +15,7 @@ from fetnoise_cad.amplifier.measurement import FittedTd, Trace, fit_td, read_mea
 from fetnoise_cad.amplifier.prediction import predict
 from fetnoise_cad.amplifier.schedule import judge
 from fetnoise_cad.amplifier.yield_analysis import plan_yield
+from fetnoise_cad.amplifier.yield_result import YieldResult
 from fetnoise_cad.cli.amp_output import print_results, recorded_warnings, write_data, write_report
 from fetnoise_cad.cli.options import OutputDir, Verify, optional_quantity
 from fetnoise_cad.cli.terminal import progress
@@ -97,7 +98,8 @@ def command(
                 # The files are good without a simulator, so they are kept.
                 failure = error
             if plot:
-                written += write_report(folder, stem, _with_yield(_with_goals(results)), said)
+                results = _with_design(results, has_new_td=fit or td is not None)
+                written += write_report(folder, stem, results, said)
     print(f"\nWrote to {output}: {', '.join(file.name for file in written)}")
     if failure:
         raise failure
@@ -156,26 +158,25 @@ def _verified(results: Results, netlist: Path) -> Results:
     return replace(results, simulated=simulated, agreement=agreement)
 
 
-def _with_goals(results: Results) -> Results:
+def _with_design(results: Results, has_new_td: bool) -> Results:
+    """The verdict on the file's goals, and the yield under its tolerances."""
     amplifier = results.prediction.amplifier
     try:
         goals = read_goals(amplifier)
-        return replace(results, verdicts=judge(amplifier, goals) if goals else ())
+        if has_new_td and any(goal.temperature != amplifier.temperature for goal in goals):
+            raise InputError(f"its Td is for {amplifier.temperature:g} K, and some goals are not")
+        if goals:
+            results = replace(results, verdicts=judge(amplifier, goals))
+        if any("tolerance" in element.table for element in amplifier.elements):
+            results = replace(results, scatter=_yield(amplifier))
     except InputError as error:
-        warn(f"the report has no goals: {error}")
-        return results
+        warn(f"the report leaves out the {'' if results.verdicts else 'goals and '}yield: {error}")
+    return results
 
 
-def _with_yield(results: Results) -> Results:
-    amplifier = results.prediction.amplifier
-    if not any("tolerance" in element.table for element in amplifier.elements):
-        return results
+def _yield(amplifier: Amplifier) -> YieldResult:
     f = amplifier.frequencies()
-    try:
-        study = plan_yield(amplifier, f[:: 1 + f.size // REPORT_FREQUENCIES])
-        study = replace(study, samples=min(study.samples, REPORT_SAMPLES))
-        with progress("Sampling the tolerances", study.samples) as advance:
-            return replace(results, scatter=study.run(1, advance))
-    except InputError as error:
-        warn(f"the report has no yield: {error}")
-        return results
+    study = plan_yield(amplifier, f[:: -(-f.size // REPORT_FREQUENCIES)])
+    study = replace(study, samples=min(study.samples, REPORT_SAMPLES))
+    with progress("Sampling the tolerances", study.samples) as advance:
+        return study.run(1, advance)

@@ -66,10 +66,10 @@ def stability_figure(prediction: Prediction) -> Figure:
         name = _name(prediction.amplifier, stage.index)
         _line(mu, ghz, stage.mu, label=f"{name} alone", linestyle=style)
         _line(loop, ghz, stage.loop_gain, label=name, linestyle=style)
-    mu.set(title="µ: above 1, stable with any passive source and load", yscale="log")
+    mu.set(title="µ: unconditionally stable above 1", yscale="log")
     mu.set_ylim(max(mu.get_ylim()[0], 0.05), min(mu.get_ylim()[1], 20))
     mu.yaxis.set_major_formatter("{x:g}")
-    mu.yaxis.set_minor_formatter(lambda y, _: f"{y:g}" * (f"{y:e}"[0] in "25"))
+    mu.yaxis.set_minor_formatter(_two_and_five)
     loop.set(title="Loop gain |Γ·Γ| at each stage's input or output")
     loop.set_ylim(0, max(loop.get_ylim()[1], 1.1))
     for ax in (mu, loop):
@@ -77,6 +77,7 @@ def stability_figure(prediction: Prediction) -> Figure:
         ax.axvspan(*band, color="0.85", zorder=0)
         ax.set(xscale="log", xlabel=_FREQUENCY)
         ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter(_two_and_five if ghz[-1] < 1000 * ghz[0] else "")
         _legend_below(ax, 4)
     return figure
 
@@ -160,6 +161,10 @@ def _line(ax: Axes, ghz: Value, values: Value, **options: Value) -> None:
 def _marks(ax: Axes, ghz: Value, values: Value, label: str) -> None:
     every = max(1, (ghz.size - 1) // (_MARKS - 1))
     ax.plot(ghz[::every], values[::every], "o", color="k", mfc="white", ms=4.5, label=label)
+
+
+def _two_and_five(tick: float, _: int) -> str:
+    return f"{tick:g}" if f"{tick:e}"[0] in "25" else ""
 
 
 def _legend_below(ax: Axes, columns: int) -> None:

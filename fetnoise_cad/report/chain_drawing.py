@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fetnoise_cad.amplifier.element import Element
-from fetnoise_cad.amplifier.fet_stage import FEEDBACK_KEYS, FetStage
+from fetnoise_cad.amplifier.fet_stage import FetStage
 from fetnoise_cad.amplifier.passives import Branch, Stub
 from fetnoise_cad.network.arrays import Value
 from fetnoise_cad.report.figures import COLOURS, plain, plot_complex
 
 MOST_DRAWN = 120
-_ROW_WIDTH, _ROW_HEIGHT = 25.0, 5.0
+_ROW_WIDTH, _ROW_HEIGHT = 25.0, 5.3
 _INCHES_PER_UNIT = 0.42
 _INK = "#1b1f24"
 
@@ -51,7 +51,7 @@ def chain_figure(elements: Sequence[Element]) -> Figure:
         at += width
         right = max(right, at.real)
     _port(ax, at, " out" if len(elements) <= MOST_DRAWN else " and more", "left")
-    left, right, bottom, top = -0.9, right + 1.7, at.imag - 2.7, 2.4
+    left, right, bottom, top = -0.9, right + 1.7, at.imag - 2.7, 2.8
     ax.set(xlim=(left, right), ylim=(bottom, top))
     ax.axis("off")
     figure.set_size_inches((right - left) * _INCHES_PER_UNIT, (top - bottom) * _INCHES_PER_UNIT)
@@ -75,7 +75,7 @@ def _draw(ax: Axes, element: Element, start: complex, width: float) -> None:
     label_at = middle + 0.45j
     if isinstance(element, FetStage):
         _fet(ax, element, start, end)
-        label_at = middle + 1.15j
+        label_at = middle + (1.05j if element.added_parts("feedback") else 0.45j)
     elif element.kind in ("shunt", "stub"):
         _strokes(ax, [[start, end]])
         plot_complex(ax, middle, "o", color=_INK, markersize=3)
@@ -100,9 +100,11 @@ def _label(ax: Axes, element: Element, at: complex, width: float) -> None:
     letters = int(width * 7)
     phrases = element.describe()
     if isinstance(element, FetStage):
-        phrases = [", ".join(p for p in phrases if not p.startswith(("source", "feedback")))]
+        phrases = [element.model.name, ", ".join(element.bias())]
     if "temperature" in element.table:
         phrases.append(f"at {element.values['temperature']:g} K")
+    if isinstance(element, FetStage):
+        phrases.append(", ".join(element.added_parts("feedback")))
     lines = [line for phrase in phrases for line in textwrap.wrap(phrase, letters, max_lines=2)]
     name = textwrap.fill(element.name, letters, max_lines=2, placeholder="...")
     values = ax.text(at.real, at.imag, plain("\n".join(lines)), ha="center", va="bottom", size=7)
@@ -125,13 +127,12 @@ def _fet(ax: Axes, fet: FetStage, start: complex, end: complex) -> None:
     foot = source - 1.35j
     _branch(ax, _parts(fet, "source_"), False, source, foot)
     _symbol(ax, "ground", foot, foot - 1j)
-    if any(key in fet.values for key in FEEDBACK_KEYS):
+    if fet.added_parts("feedback"):
         left, right = start + 0.3, end - 0.3
         _strokes(ax, [[left, left + 0.7j], [right, right + 0.7j]])
         _branch(ax, _parts(fet, "feedback_"), False, left + 0.7j, right + 0.7j)
-    added = [p for p in fet.describe()[1:] if p.startswith(("source", "feedback"))]
-    text = "\n".join(phrase.replace(" + ", "\n").replace(" ", "\n", 1) for phrase in added)
-    ax.text(source.real + 0.32, source.imag + 0.2, text, va="top", size=7)
+    text = "\n".join(fet.added_parts("source"))
+    ax.text(source.real + 0.32, source.imag - 0.67, text, va="center", size=7)
 
 
 def _branch(ax: Axes, parts: list[str], parallel: bool, start: complex, end: complex) -> None:

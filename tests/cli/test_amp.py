@@ -173,6 +173,16 @@ class TestMeasurement:
         with (tmp_path / "out/amp_measured.csv").open() as file:
             assert max(abs(float(row["residual"])) for row in csv.DictReader(file)) < 1e-4
 
+    def test_a_fitted_td_is_not_taken_to_the_goals_of_another_ambient(self, run, tmp_path):
+        (bench := tmp_path / "bench.csv").write_text("frequency_ghz,gain_db,te_k\n8,,20\n")
+        goal = [{"figure": "noise_temperature", "max": 60, "temperature": 297}]
+        outcome = run(
+            *STAGE, options=("--measured", bench, "--fit-td"), temperature=12.5, goal=goal
+        )
+        assert "the column of gain is empty" in outcome.err
+        assert "leaves out the goals and yield: its Td is for 12.5 K" in outcome.err
+        assert "<h2>Goals" not in (tmp_path / "out/amp.html").read_text()
+
     def test_scatter_gives_td_a_standard_error(self, run, tmp_path):
         run(*STAGE, temperature=12.5, frequency="4GHz:16GHz:101")
         table, bench = columns(tmp_path / "out/amp.csv"), tmp_path / "bench.csv"
