@@ -8,8 +8,8 @@ from typing import Any
 
 from fetnoise_cad.cli.terminal import progress
 from fetnoise_cad.devices.model import FetModel, TdAssumption
-from fetnoise_cad.errors import FetNoiseWarning, warn
-from fetnoise_cad.export.fet import fet_subcircuit
+from fetnoise_cad.errors import FetNoiseWarning, InputError, warn
+from fetnoise_cad.export.fet import MANY_NODES, fet_subcircuit
 from fetnoise_cad.export.netlist import spice_text, veriloga_text
 from fetnoise_cad.formats.outputs import OutputFolder
 from fetnoise_cad.formats.text import file_stem
@@ -29,6 +29,7 @@ class WrittenNetlist:
     name: str
     """Of the subcircuit or module."""
     noise_tolerance: float
+    nodes: int
 
 
 def write_netlists(
@@ -57,7 +58,7 @@ def write_netlists(
     for form in filter(_WRITERS.__contains__, formats):
         suffix, writer = _WRITERS[form]
         path = folder.write(file_stem(name) + suffix, writer(sub))
-        written.append(WrittenNetlist(path, form, sub.name, fet.noise_tolerance))
+        written.append(WrittenNetlist(path, form, sub.name, fet.noise_tolerance, len(sub.nodes)))
     return written
 
 
@@ -77,6 +78,12 @@ def verify_netlists(
     from fetnoise_cad.simulators.ngspice import simulate_subcircuit
     from fetnoise_cad.simulators.vacask import simulate_module
 
+    for netlist in written:
+        if netlist.format == "va" and netlist.nodes > MANY_NODES:
+            raise InputError(
+                f"{netlist.path} was written, but --verify compiles up to {MANY_NODES:,} nodes "
+                f"and it has {netlist.nodes:,}"
+            )
     simulators = {"spice": ("ngspice", simulate_subcircuit), "va": ("VACASK", simulate_module)}
     stated = [{key: value for key, value in p.items() if value is not None} for p in points or [{}]]
     runs = [(point, CIRCUIT_TEMPERATURES[0]) for point in stated]

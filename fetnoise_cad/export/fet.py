@@ -22,6 +22,8 @@ EXACT_TOLERANCE = 1e-4
 SHAPED_TOLERANCE = 5e-3
 """Relative, in noise temperature: for white sources, and for those that filters shape."""
 MAX_NETLIST_SLICES = 256
+MANY_NODES = 1500
+"""Beyond this ngspice takes minutes, and OpenVAF gigabytes: both grow faster than the square."""
 _DELAY_MARGIN = 4.0
 """Delays hold to this many times the top of the band, which covers a few harmonics."""
 _MAX_CHECKED_CURRENTS = 33
@@ -61,7 +63,7 @@ def fet_subcircuit(
     if model.slicing and model.slicing.slices > MAX_NETLIST_SLICES:
         raise InputError(
             f"{model.name}: a netlist takes up to {MAX_NETLIST_SLICES} slices, "
-            f"not {model.slicing.slices}"
+            f"not {model.slicing.slices}. Use fewer, or leave spice and va out of --format"
         )
     edges = as_frequencies(sorted(band))
     band = float(edges[0]), float(edges[-1])
@@ -92,6 +94,11 @@ def fet_subcircuit(
     else:
         circuit.lumped(pins, instance)
 
+    if len(sub.nodes) > MANY_NODES:
+        warn(
+            f"{model.name}: the netlist has {len(sub.nodes):,} nodes, which will cost a simulator "
+            "minutes and gigabytes. Use fewer slices or a narrower band"
+        )
     sub.header = _header(model, device, band, shaping)
     if shaping is None:
         return FetSubcircuit(sub, 0.0, 0)

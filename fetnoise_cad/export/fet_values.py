@@ -15,6 +15,8 @@ Terms = dict[str, Term]
 
 _TINY = 1e-15
 _ROUNDING = 1e-9
+_PIECES_PER_FORMULA = 32
+"""ngspice 39 crashes on a formula of about a hundred."""
 
 
 @dataclass(frozen=True)
@@ -107,4 +109,6 @@ def _law(sub: Subcircuit, law: BiasLaw, current: Term) -> Term:
             within = minimum(within, law.knots[index]) if index < law.knots.size else within
             step = sub.define("step", within - float(origin))
             y = y + step * (piece[1] + step * (piece[2] + step * piece[3]))
+            if index and index % _PIECES_PER_FORMULA == 0:
+                y = sub.define("part", y)
     return exp(y) if law.logarithmic else y

@@ -1,0 +1,52 @@
+"""Synthetic models of every kind, as text, and a way to export them."""
+
+from fetnoise_cad import load_model
+from fetnoise_cad.export.fet import fet_subcircuit
+from fetnoise_cad.export.netlist import spice_text, veriloga_text
+
+UNSIZED = '[reference]\ntemperature = "297 K"\n'
+REFERENCE = UNSIZED + 'width = "100 um"\nid = "10 mA"\nfingers = 4\n'
+FEWEST = '[intrinsic]\ngm = "45 mS"\ncgs = "110 fF"\nrgs = 4\nrds = 330\n'
+CHIP = (
+    REFERENCE
+    + FEWEST
+    + 'tau = "0.6 ps"\ncgd = "18 fF"\ncds = "25 fF"\n'
+    + '[extrinsic]\nrg = 1.5\nrs = 3\nrd = 4\nlg = "35 pH"\nls = "6 pH"\nld = "35 pH"\n'
+    + 'cpg = "15 fF"\ncpd = "15 fF"\n'
+)
+LOW_CURRENT = '[[point]]\nid = "4 mA"\nintrinsic.gm = "30 mS"\n'
+
+
+def table(name, **values):
+    return f"[{name}]\n" + "".join(f"{key} = {value!r}\n" for key, value in values.items())
+
+
+def noise(model, **values):
+    return table("noise", model=model, **values)
+
+
+def hybrid(c11=(6.6e-20,), c22=(4.2e-22,), re=(1.3e-21,), im=(0,)):
+    return noise("hybrid", c11=[*c11], c22=[*c22], c12_re=[*re], c12_im=[*im])
+
+
+TEMPERATURES = noise("pospieszalski", tg=300, td=2500)
+SLOPING = hybrid(c22=(4.2e-22, -3e-24), re=(1.3e-21, -1.5e-23), im=(3e-22, 5e-24))
+
+
+def write_model(folder, text, name="fet"):
+    path = folder / "model.toml"
+    path.write_text(f"format = 1\nname = {name!r}\n{text}")
+    return path
+
+
+def model_from(folder, text, name="fet"):
+    return load_model(write_model(folder, text, name))
+
+
+def export(folder, model, f, **conditions):
+    """The subcircuit with its error, and the paths of the .lib and the .va."""
+    fet = fet_subcircuit(model, (f[0], f[-1]), **conditions)
+    library, module = (folder / f"{fet.subcircuit.name}.{suffix}" for suffix in ("lib", "va"))
+    library.write_text(spice_text(fet.subcircuit))
+    module.write_text(veriloga_text(fet.subcircuit))
+    return fet, library, module
