@@ -60,7 +60,7 @@ def command(
 
     \b
     Example:
-      fetnoise macromodel examples/macromodel/gain_block.s2p -o out/gain_block.lib --verify
+      fetnoise macromodel examples/cosim/bipolar.s2p -o out/bipolar.lib --verify
     """
     targets = _targets(output, formats)
     with located("--band"):

@@ -1,0 +1,81 @@
+"""``fetnoise cosim``, with its files read by scikit-rf."""
+
+import re
+import subprocess
+
+import numpy as np
+import pytest
+import skrf
+from numpy.testing import assert_allclose
+
+from fetnoise_cad import load_amplifier
+
+pytestmark = pytest.mark.usefixtures("ngspice")
+SWEEP = ("--freq", "14GHz:16GHz:3")
+
+
+def assert_same(path, wanted):
+    got = skrf.Network(str(path))
+    for name in ("s", "nfmin_db", "g_opt", "rn"):
+        assert_allclose(getattr(got, name), getattr(wanted, name), rtol=1e-4, atol=1e-6)
+
+
+def test_our_own_library_alone_and_in_a_users_deck(fetnoise, examples, fhr01fh, tmp_path):
+    fetnoise("export", examples / "fhr01fh.toml", *SWEEP, "--format", "spice", "-o", tmp_path)
+    (tmp_path / "mine.cir").write_text("Mine\n.include fhr01fh.lib\nX1 out in 0 fhr01fh\n.end\n")
+    wanted = fhr01fh.evaluate([14e9, 15e9, 16e9])
+    for netlist, name, z0 in (("fhr01fh.lib", "a.s2p", 50), ("mine.cir", "b.ts", 75)):
+        done = fetnoise("cosim", tmp_path / netlist, *SWEEP, "--z0", z0, "-o", tmp_path / name)
+        assert (done.status, done.err) == (0, "")
+        assert_same(tmp_path / name, wanted.renormalised(z0))
+
+
+def test_our_own_amplifier_deck(fetnoise, examples, tmp_path):
+    from fetnoise_cad.export.amplifier_deck import amplifier_deck
+
+    lna = load_amplifier(examples / "lna_15ghz.toml")
+    (tmp_path / "lna.cir").write_text(amplifier_deck(lna).text)
+    done = fetnoise("cosim", tmp_path / "lna.cir", *SWEEP, "-o", tmp_path / "lna.s2p")
+    assert (done.status, done.err) == (0, "")
+    assert_same(tmp_path / "lna.s2p", lna.evaluate([14e9, 15e9, 16e9]))
+
+
+def test_a_bipolar_stage_agrees_with_a_plain_noise_analysis(fetnoise, examples, tmp_path):
+    deck = examples / "cosim" / "bipolar.cir"
+    done = fetnoise("cosim", deck, "--freq", "1GHz,2GHz", "-o", tmp_path / "a.s2p")
+    assert (done.status, done.err) == (0, "")
+    bench = (
+        "V1 s 0 dc 0 ac 1\nRs s x 20 noisy=0\nLs x in 5n\nRL out 0 50 noisy=0\n.control\n"
+        "noise v(out) V1 lin 1 1g 1g\nprint inoise_spectrum\nquit\n.endc\n"
+    )
+    (tmp_path / "bench.cir").write_text(deck.read_text().replace(".end\n", bench))
+    log = subprocess.run(["ngspice", "-b", "bench.cir"], cwd=tmp_path, capture_output=True).stdout
+    volts = float(re.search(rb"inoise_spectrum = (\S+)", log)[1])
+    factor = skrf.Network(str(tmp_path / "a.s2p")).nf(20 + 2j * np.pi * 5)[0]
+    assert factor - 1 == pytest.approx(volts**2 / (4 * 1.380649e-23 * 290 * 20), rel=1e-4)
+
+
+def test_a_cold_matched_pad_has_its_loss_times_its_temperature(fetnoise, tmp_path):
+    (tmp_path / "pad.cir").write_text("6 dB\nR1 a 0 150\nR2 a b 37.5\nR3 b 0 150\n.temp 100\n")
+    options = "--ports", "A,B", "--temp", "20K", "-o", tmp_path / "pad.s2p"
+    assert fetnoise("cosim", tmp_path / "pad.cir", *SWEEP, *options).status == 0
+    assert_allclose(skrf.Network(str(tmp_path / "pad.s2p")).nf(50), 1 + 3 * 20 / 290, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("body", "output", "words"),
+    [
+        ("R1 in 0 50\nR2 out 0 50", "old.s2p", "no signal gets from port 1 to port 2"),
+        ("X1 in out absent", "old.s2p", "unknown subckt"),
+        ("R1 in out 50", "deck.cir", "is an input"),
+        (".include old.s2p\nR1 in out 50", "old.s2p", "is an input"),
+    ],
+)
+def test_a_failure_exits_2_and_loses_nothing(fetnoise, tmp_path, body, output, words):
+    files = {"deck.cir": f"title\n{body}\n", "old.s2p": "* kept\n"}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    done = fetnoise("cosim", tmp_path / "deck.cir", *SWEEP, "-o", tmp_path / output)
+    assert done.status == 2
+    assert words in done.err
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files

@@ -1,0 +1,144 @@
+"""Reading a user's deck and finding its ports. No simulator runs."""
+
+from contextlib import suppress
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fetnoise_cad.errors import FetNoiseWarning, InputError
+from fetnoise_cad.simulators.ngspice import read_circuit
+
+PAD = "R1 in out 30\nR2 out 0 200\n"
+SUBCIRCUIT = ".subckt {} {}\nR1 a b 1\n.ends\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, ports=None, subcircuit=None, encoding="utf-8"):
+        (tmp_path / "deck.cir").write_bytes(text.encode(encoding))
+        return read_circuit(tmp_path / "deck.cir", ports, subcircuit)
+
+    return read
+
+
+def names(circuit):
+    return " ".join(element.name for element in circuit.deck.elements)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("text", "nodes", "kept"),
+    [
+        (PAD, "in out", "r1 r2"),
+        ("R1 RFIN RFOUT 30\nR2 RFOUT GND 50\n", "rfin rfout", "r1 r2"),
+        ("R1 /IN /OUT 30\n", "/in /out", "r1"),
+        ("R1 1 2 30\nR2 2 0 50\n", "1 2", "r1 r2"),
+        ("X1 d g 0 fet\n", "g d", "x1"),
+        ("V1 a 0 ac 1 portnum 2 z0 50\nV2 b 0 portnum=1\nR1 a b 5\n", "b a", "r1"),
+        ("Vin in 0 ac 1\n" + PAD, "in out", "r1 r2"),
+        ("V1 s 0 ac 1\nRs s in 50\nRL out 0 50.0\n" + PAD, "in out", "r1 r2"),
+        ("V1 in 0 ac 1\nRs in g 50\nR1 g out 5\nR9 out 0 50ohm\n", "g out", "r1"),
+        ("V1 7 0 ac 1\nRs 7 8 75\nR1 8 9 5\nRL 9 0 75\n.noise v(9) V1 lin 1 1 1\n", "8 9", "r1"),
+        ("V1 a 0 ac 1\nC1 a b 1p\n.control\nnoise v(b,0) v1 lin 1 1 1\n.endc\n", "a b", "c1"),
+        ("Vb b 0 0.7\nRb b in 10k\n" + PAD, "in out", "vb rb r1 r2"),
+    ],
+)
+def test_ports_are_found_and_a_bench_is_taken_off(read, text, nodes, kept):
+    circuit = read(f"A title\n{text}.end\n")
+    assert " ".join(port.node for port in circuit.ports) == nodes
+    assert names(circuit) == kept
+
+
+def test_a_replaced_source_keeps_its_bias(read):
+    first, second = read("title\nV1 s 0 sin(0.8 1m 1g) ac 1\nRs s in 50\n" + PAD).ports
+    assert (first.dc_voltage, first.dc_resistance) == ("0.8", "50")
+    assert float(second.dc_resistance) > 1e9
+
+
+@pytest.mark.parametrize(
+    ("pins", "ports", "nodes"),
+    [
+        ("d g s w=1", None, "fetnoise_out fetnoise_in 0"),
+        ("in out ref", None, "fetnoise_in fetnoise_out 0"),
+        ("a b", None, "fetnoise_in fetnoise_out"),
+        ("d g s params: w=1", ["S", "D"], "fetnoise_out 0 fetnoise_in"),
+    ],
+)
+def test_a_library_is_simulated_between_its_pins(read, pins, ports, nodes):
+    (instance,) = read(SUBCIRCUIT.format("part", pins), ports).deck.elements
+    assert " ".join(instance.nodes) == nodes
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_deck_reads_as_editors_save_it(read, encoding):
+    text = "Pad, 5 µm\r\n* note\r\nR1\tIN\r\n* inside\r\n+ OUT 30 ; why\r\nR2 out 0 200 $ why\r\n"
+    statements = read(text, encoding=encoding).deck.statements
+    assert [s.text.lower().split() for s in statements] == [
+        line.split() for line in PAD.lower().splitlines()
+    ]
+
+
+def test_included_files_and_library_sections_are_taken_in_without_their_commands(read, tmp_path):
+    (tmp_path / "my parts").mkdir()
+    (tmp_path / "my parts" / "a.inc").write_text("Ra in 0 1\n.lib corners.lib hot\n")
+    (tmp_path / "my parts" / "corners.lib").write_text(
+        ".lib cold\nRcold in 0 1\n.endl\n.lib hot\nRhot in 0 1\n.control\nquit\n.endc\n.endl\n"
+    )
+    circuit = read(f'title\n.include "my parts\\a.inc"\n{PAD}')
+    assert names(circuit) == "ra rhot r1 r2"
+    assert circuit.deck.statements[1].where.endswith("corners.lib, line 5")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (PAD, "line 1: read as an element"),
+        (f"title\n{PAD}RL out 0 50\n", "line 4: rl counts as part of the circuit"),
+        ("t\nV1 in 0 ac 1\nRs in g 50\nC1 g out 1p\n", "line 3: rs counts.*--ports g,out"),
+        (f"title\n{PAD}R3 in 0 50 temp=20\n", "line 4: .*resistor's noise from its temp="),
+        (f"title\n{PAD}B1 in 0 I=V(out)*hertz\n", "line 4: .*hertz"),
+        (f"title\n{PAD}Q1 out in 0 npn\n", "line 4: no supply biases this transistor"),
+        (f"title\n{PAD}.control\nalter r1 5\n.endc\n", "line 5: .control blocks are not run"),
+        (SUBCIRCUIT.format("part", "1 2 3"), "names do not say which are the ports"),
+    ],
+)
+def test_what_would_be_silently_wrong_gets_a_warning(read, text, words):
+    with pytest.warns(FetNoiseWarning, match=words):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "ports", "words"),
+    [
+        ("", None, "holds no circuit"),
+        ("title\nR1 a b 1\n", None, "no ports found"),
+        (f"title\n{PAD}", ["in", "outt"], "no node 'outt'"),
+        (f"title\n{PAD}", ["in", "0"], "neither can be ground"),
+        ("title\nV1 a 0 portnum 1\nR1 a 0 1\n", None, "line 2: a two-port needs portnum 1 and 2"),
+        (f"title\n{PAD}.include absent.lib\n", None, "line 4: .*absent.lib: cannot be read"),
+        ("* title\n.include deck.cir\n", None, "include each other without end"),
+        (f"title\n{PAD}.control\nop\n", None, "line 4: .control has no .endc"),
+        (f"title\n{PAD}.subckt a b c\n", None, "do not pair up"),
+        ("! Touchstone\n1 0 0 1 0 1 0 0 0\n", None, "line 2: is not a SPICE statement"),
+        (SUBCIRCUIT.format("a", "p q") + SUBCIRCUIT.format("b", "p q"), None, "--subckt: a, b"),
+        (SUBCIRCUIT.format("a", "in out vcc gnd"), None, "has 4 pins"),
+    ],
+)
+def test_a_deck_that_cannot_be_used_gets_a_message(read, text, ports, words):
+    with pytest.raises(InputError, match=words):
+        read(text, ports)
+
+
+@pytest.mark.filterwarnings("ignore::fetnoise_cad.errors.FetNoiseWarning")
+def test_any_jumble_of_words_is_read_or_refused(read):
+    words = "V1 Rs RL X1 in out 0 a 50 ac portnum 1 2 = + ( ) { .subckt .ends .lib .noise v \\\\"
+    lines = st.lists(st.sampled_from(words.split()), max_size=6).map(" ".join)
+
+    @given(st.lists(lines, max_size=5), st.sampled_from(["", PAD]))
+    def check(jumble, circuit):
+        with suppress(InputError):
+            first, second = read("\n".join([*jumble, circuit])).ports
+            assert first != second
+
+    check()
