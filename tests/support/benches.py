@@ -34,7 +34,9 @@ def run(command, folder):
 def run_ngspice(folder, circuit, commands):
     lines = ["bench", *circuit, ".control", "set numdgt=12", *commands, "quit", ".endc", ".end\n"]
     (folder / "bench.cir").write_text("\n".join(lines))
-    return run(["ngspice", "-n", "-b", "bench.cir"], folder)
+    # One in the folder keeps ngspice from reading that of the user.
+    (folder / ".spiceinit").touch()
+    return run(["ngspice", "-b", "bench.cir"], folder)
 
 
 def printed(log):
