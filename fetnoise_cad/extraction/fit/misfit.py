@@ -6,6 +6,7 @@ import numpy as np
 
 from fetnoise_cad.devices.device import Device
 from fetnoise_cad.extraction.fit.inputs import Z0
+from fetnoise_cad.extraction.fit.signal import signal_only
 from fetnoise_cad.network.arrays import FOUR_K, T0, RealArray, Value, abs2
 from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.network.matrix import IDENTITY
@@ -19,7 +20,7 @@ QUANTITIES = ("S", "NFmin", "Γopt", "Rn")
 TOLERANCES = np.array([0.025, 0.05, 0.04, 0.10])
 """The errors that count alike: relative, dB, absolute and relative."""
 # A lumped circuit's errors are smooth, so many rows are worth only a few independent ones.
-INDEPENDENT_VALUES = np.array([96.0, 24.0, 24.0, 24.0])
+INDEPENDENT_VALUES = np.array([96.0, 24.0, 24.0, 32.0])
 VALUES_PER_ROW = np.array([8, 2, 3, 3])
 DEGREES_OF_FREEDOM = 8.0
 FINEST_LEVEL = 0.01
@@ -42,7 +43,7 @@ class Misfit:
         self.counts = np.minimum(rows * VALUES_PER_ROW, INDEPENDENT_VALUES)[:known]
 
     def errors(self, device: Device) -> list[Value]:
-        form = device.admittance(self._f)
+        form = device.admittance(self._f) if self.data.noise else signal_only(device, self._f)
         s = (IDENTITY + form.y * Z0).inverse() * 2.0 - IDENTITY
         model = np.stack(np.broadcast_arrays(s.m11, s.m12, s.m21, s.m22), axis=-2)
         difference = (model[..., self._s_rows] - self._s) / self._s_unit

@@ -79,7 +79,8 @@ def fit_model(
         device = _device_at(model, measurement)
         points.append(PointFit(measurement, device, Quality.of(device, measurement.data), found[n]))
     notes = [note for measurement in measurements for note in measurement.notes]
-    notes += [*outcome.notes, *remarks.on_noise_data(measurements, options)]
+    notes += [*outcome.notes, *remarks.on_sparse_data(measurements)]
+    notes += remarks.on_noise_data(measurements, options)
     notes += remarks.on_laws(model, options)
     notes += remarks.on_quality([(p.measurement.label, p.quality) for p in points])
     notes += remarks.on_bounds([point.elements for point in points])

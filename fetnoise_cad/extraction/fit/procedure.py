@@ -12,7 +12,12 @@ from fetnoise_cad.extraction.fit.misfit import TOLERANCES
 from fetnoise_cad.extraction.fit.problem import Solution
 from fetnoise_cad.extraction.fit.quality import GRADES, Quality
 from fetnoise_cad.extraction.fit.search import Search
-from fetnoise_cad.extraction.fit.simplify import choose_noise, drop_unneeded, drop_zeros
+from fetnoise_cad.extraction.fit.simplify import (
+    choose_noise,
+    drop_leakage,
+    drop_unneeded,
+    drop_zeros,
+)
 from fetnoise_cad.units import format_quantity
 
 FINAL_ROWS = 200
@@ -44,6 +49,8 @@ def run(
     top = max(max(m.data.f[-1], m.data.noise.f[-1] if m.data.noise else 0) for m in measurements)
     search = Search(core, options, lead, float(top))
     circuit, solution = search.choose_circuit()
+    if screening.evidence_at_input(solution.devices[0]):
+        solution = drop_leakage(solution, options.named)
     s_error = Quality.of(solution.devices[0], core[lead].data).usual[0] * TOLERANCES[0]
     evidence = screening.evidence_in_fit(solution.devices[0], s_error)
     notes = notes or _screen(measurements[lead], evidence, options)
@@ -98,7 +105,11 @@ def _widening_is_harmless(
         old, new = (np.array(Quality.of(d, inner.data).usual) for d in (before, after))
         if np.any(new > np.maximum(WIDENING_LOSS * old, 0.8)):
             return False
-        overall = Quality.of(after, replace(outer.data, noise=None)).errors[0] / TOLERANCES[0]
-        if overall > max(GRADES["good"], WIDENING_LOSS * old[0]):
+        # Outliers count here: a resonance in the last few rows looks like one.
+        within, overall = (
+            Quality.of(d, replace(m.data, noise=None)).errors[0] / TOLERANCES[0]
+            for d, m in ((before, inner), (after, outer))
+        )
+        if overall > max(GRADES["good"], WIDENING_LOSS * within):
             return False
     return True

@@ -52,7 +52,16 @@ def read_measurements(
         with located(file.label):
             turned = replace(file, data=swapped(file.data)) if swap_ports else file
         measurements.append(_checked(turned, point))
+    if temperature is None and (odd := [m for m in measurements if _is_unusual(m.point)]):
+        warn(
+            f"{odd[0].label}: its name or header gives an ambient of "
+            f"{odd[0].point.temperature:g} K, which the fit uses: --temp sets another"
+        )
     return measurements
+
+
+def _is_unusual(point: OperatingPoint) -> bool:
+    return abs(point.temperature / ROOM_TEMPERATURE - 1) > NEAR_TEMPERATURE
 
 
 def _column(

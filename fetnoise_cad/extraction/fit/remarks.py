@@ -9,11 +9,20 @@ from fetnoise_cad.extraction.fit.search import HYBRID_ROWS
 from fetnoise_cad.extraction.fit.uncertainty import Element
 
 OUTLIERS_SHOWN = 6
+SPARSE_ROWS = 6
 _VERDICTS = {
     "fair": "the fit is only fair",
     "poor": "the fit is poor, so check it in the report before you use the model",
     "failed": "the fit has failed, and the model does not describe this part",
 }
+
+
+def on_sparse_data(measurements: Sequence[Measurement]) -> Iterator[str]:
+    if (rows := max(m.data.f.size for m in measurements)) < SPARSE_ROWS:
+        yield (
+            f"S at {rows} frequencies is too little to test the circuit, which has about as many "
+            "elements as the data have numbers: small errors there prove little"
+        )
 
 
 def on_noise_data(measurements: Sequence[Measurement], options: FitOptions) -> Iterator[str]:

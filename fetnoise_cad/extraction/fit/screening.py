@@ -17,6 +17,8 @@ BIPOLAR_CURRENT_GAIN = 2000.0
 OPEN_INPUT = 0.85
 """A gate reflects more than this at DC, even a leaky one."""
 HOPELESS_S_ERROR = 0.35
+_BIPOLAR_WORDS = r"(?i)\bvce\s*[=:]|\bcommon[ -]emitter\b"
+_FET_WORDS = r"(?i)\bv[dg]s\b|fet\b|hemt\b"
 _ADVICE = (
     "Use its file as it is, in an amplifier or through fetnoise macromodel, "
     "or fit it anyway with --force"
@@ -36,14 +38,22 @@ def evidence_in_data(measurement: Measurement) -> str | None:
     """Why the part is no FET, as far as that shows without a fit."""
     if np.linalg.norm(measurement.data.s, 2, axis=(1, 2)).max() <= MEASUREMENT_GAIN:
         return "it is passive, with no gain at any frequency (as a FET is, too, if it is off)"
-    words = r"(?i)\bvce\s*[=:]|\bcommon[ -]emitter\b"
-    if any(re.search(words, comment) for comment in measurement.comments):
+    header = "\n".join(measurement.comments)
+    if re.search(_BIPOLAR_WORDS, header) and not re.search(_FET_WORDS, header):
         return "its header describes a bipolar transistor"
     return None
 
 
 def evidence_in_fit(device: Device, s_error: float) -> str | None:
     """Why the part is no FET, from the circuit that comes closest to it."""
+    if evidence := evidence_at_input(device):
+        return evidence
+    if s_error > HOPELESS_S_ERROR:
+        return f"the closest FET circuit misses its S-parameters by {s_error:.0%}"
+    return None
+
+
+def evidence_at_input(device: Device) -> str | None:
     gm, leak = device.values["gm"], device.values.get("ggs", 0.0)
     voltage_gain = gm * device.values["rds"]
     if voltage_gain > BIPOLAR_VOLTAGE_GAIN and gm < BIPOLAR_CURRENT_GAIN * leak:
@@ -57,8 +67,6 @@ def evidence_in_fit(device: Device, s_error: float) -> str | None:
             f"its input absorbs power at low frequencies (|S11| tends to {reflection:.2f}), as "
             "that of a matched amplifier (MMIC) or a bipolar transistor does, and a gate does not"
         )
-    if s_error > HOPELESS_S_ERROR:
-        return f"the closest FET circuit misses its S-parameters by {s_error:.0%}"
     return None
 
 

@@ -10,6 +10,8 @@ from fetnoise_cad.network.arrays import RealArray
 
 HYBRID_EVIDENCE = 10.0
 """The score by which the hybrid model must beat Pospieszalski's."""
+LEAKAGE_EVIDENCE = 20.0
+"""The score by which a conducting input must beat a gate, before a part is called no FET."""
 REFITS = 48
 """Shared among the measurements, to bound the time of a large set."""
 
@@ -17,6 +19,12 @@ REFITS = 48
 def choose_noise(solution: Solution) -> Solution:
     simpler = solution.problem.without(CORRELATION + SLOPES).solve(solution.values, rounds=3)
     return simpler if simpler.score <= solution.score + HYBRID_EVIDENCE else solution
+
+
+def drop_leakage(solution: Solution, kept: Collection[str]) -> Solution:
+    """Data that start at a high frequency say little of a large FET's input at DC."""
+    tight = solution.problem.without({"ggs", "ggd"} - set(kept)).solve(solution.values, rounds=4)
+    return tight if tight.score <= solution.score + LEAKAGE_EVIDENCE else solution
 
 
 def drop_unneeded(solution: Solution, kept: Collection[str]) -> Solution:

@@ -1,0 +1,156 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import lsq_linear
+from support.parts import GAAS, PARTS, PROBED, misses, write
+
+from fetnoise_cad import FetNoiseWarning, InputError
+from fetnoise_cad.devices.device import OperatingPoint
+from fetnoise_cad.devices.noise_theories import THEORIES
+from fetnoise_cad.extraction.fit import (
+    FitOptions,
+    Measurement,
+    fit_circuit,
+    fit_model,
+    read_measurements,
+)
+from fetnoise_cad.extraction.fit.estimates import intrinsic_values
+from fetnoise_cad.extraction.fit.hybrid import HybridLine
+from fetnoise_cad.extraction.fit.priors import CORRELATION, SLOPES
+from fetnoise_cad.extraction.fit.signal import signal_only
+from fetnoise_cad.extraction.fit.solver import minimise
+
+PROBED_FET = PARTS["GaAs 100 µm, probed"]
+DIE = FitOptions(circuit="die")
+
+
+def fitted(part, data, options=DIE):
+    return fit_model([Measurement("part", data, part.device.point)], options=options)
+
+
+def noise_misses(fit, part):
+    f = np.linspace(*part.noise_ghz, 21) * 1e9
+    return misses(fit.model.evaluate(f), part.device.evaluate(f))
+
+
+def test_closed_forms_return_the_intrinsic_elements_exactly():
+    found = intrinsic_values(PROBED_FET.data(error=0), GAAS | PROBED)
+    assert found == pytest.approx({key: GAAS[key] for key in found}, rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize("part", PARTS.values(), ids=PARTS)
+def test_skipping_the_noise_leaves_the_signal_alone(part):
+    f = np.array(part.ghz) * 1e9
+    quick, whole = signal_only(part.device, f), part.device.admittance(f)
+    np.testing.assert_allclose(quick.y.to_array(), whole.y.to_array(), rtol=1e-12)
+    assert np.isnan(quick.noise.c22)
+
+
+@given(st.integers(0, 10**6))
+def test_the_solver_agrees_with_scipy_on_bounded_linear_problems(seed):
+    rng = np.random.default_rng(seed)
+    a, b = 10 * rng.normal(size=(12, 5)), 10 * rng.normal(size=12)
+    limits = np.zeros(5), np.full(5, 0.3)
+
+    def cost(x):
+        return np.sum((a @ x - b) ** 2)
+
+    x = minimise(cost, lambda x: (a.T @ a, a.T @ (a @ x - b)), np.full(5, 0.1), limits, 50)
+    np.testing.assert_allclose(x, lsq_linear(a, b, limits, "bvls").x, atol=2e-3)
+
+
+@given(st.lists(st.floats(-4, 4), min_size=6, max_size=6))
+def test_any_hybrid_variables_give_a_physical_matrix(numbers):
+    values = HybridLine(10e9, 39e9).values(
+        GAAS | dict(zip(CORRELATION + SLOPES, numbers, strict=True))
+    )
+    assert THEORIES["hybrid"].correlation(values, np.linspace(0, 39e9, 14)).is_physical().all()
+
+
+def test_a_die_is_recovered_within_its_stated_deviations():
+    fit = fitted(PROBED_FET, PROBED_FET.data(), FitOptions())
+    assert (fit.circuit, fit.model.theory, fit.grade) == ("die", "pospieszalski", "good")
+    assert not fit.warnings
+    elements = {element.key: element for element in fit.points[0].elements}
+    for key, true in GAAS.items():
+        assert abs(elements[key].value - true) < 3 * elements[key].deviation, key
+    assert elements["gm"].deviation < 0.15 * GAAS["gm"]
+    # S-parameters see little more than the sum of rg and rgs.
+    assert (elements["gm"].status, elements["rg"].status) == ("determined", "not determined")
+    assert np.all(np.array(noise_misses(fit, PROBED_FET)) < [0.003, 0.01, 0.005, 0.02])
+
+
+@pytest.mark.parametrize("name", ["InP 200 µm at 15 K, bonded", "GaN 1.2 mm, bonded"])
+def test_one_noise_row_predicts_the_band(name):
+    part = PARTS[name]
+    data = part.data(error=0.3)
+    with pytest.warns(FetNoiseWarning, match="it is a prediction"):
+        fit = fitted(part, replace(data, noise=data.noise.rows(np.array([4]))))
+    true = part.device.evaluate(data.noise.f)
+    assert fit.model.theory == "pospieszalski"
+    with pytest.warns(FetNoiseWarning, match="extrapolates"):
+        np.testing.assert_allclose(fit.model.evaluate(data.noise.f).tmin, true.tmin, rtol=0.05)
+
+
+def test_typos_are_named_and_do_not_bend_the_model():
+    data = PROBED_FET.data()
+    s, nfmin_db = data.s.copy(), data.noise.nfmin_db.copy()
+    s[9, 1, 0] *= -1
+    nfmin_db[3] += 1.0
+    spoilt = replace(data, s=s, noise=replace(data.noise, nfmin_db=nfmin_db))
+    with pytest.warns(FetNoiseWarning, match="little weight: S21 at 10 GHz, NFmin at 11 GHz"):
+        fit = fitted(PROBED_FET, spoilt)
+    assert fit.model.valid_band == (1e9, 40e9)
+    assert np.all(np.array(noise_misses(fit, PROBED_FET)) < [0.004, 0.02, 0.01, 0.02])
+
+
+def test_three_rows_fit_with_a_caution():
+    with pytest.warns(FetNoiseWarning) as caught:
+        fitted(PROBED_FET, PROBED_FET.data(rows=3, noise_rows=0))
+    assert "too little to test the circuit" in str(caught[0].message)
+    assert "small-signal model only" in str(caught[1].message)
+
+
+def test_sampled_circuits_agree_on_s_and_disagree_on_the_resistances():
+    data = PROBED_FET.data()
+    fit = fit_circuit(data, OperatingPoint(297.0), DIE)
+    batch = fit.samples(12)
+    s = batch.admittance(data.f).to_waves(50.0).s.to_array()
+    assert np.sqrt(np.mean(abs(s - PROBED_FET.device.evaluate(data.f).s) ** 2)) < 0.01
+    assert np.std(batch.values["rg"]) > 0.2 * np.mean(batch.values["rg"])
+    gm = fit.keys.index("gm")
+    assert abs(fit.device.values["gm"] - GAAS["gm"]) < 3 * fit.covariance[gm, gm] ** 0.5
+
+
+def test_a_bipolar_transistor_is_told_by_its_data_alone(data):
+    (part,) = read_measurements(list((data / "BFU520").iterdir()))
+    with pytest.raises(InputError, match="not a FET: it behaves as a bipolar transistor"):
+        fit_model([replace(part, comments=()).without_noise()])
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "expected"),
+    [
+        ("Vds2V_Id20mA", "", {"vds": 2, "id": 0.02}),
+        ("Vgs_-10mV_Vds_0p75V_300K", "", {"vds": 0.75, "temperature": 300}),
+        ("part_3V_60mA", "VDS = 2,5 V, IDS = 10 mA", {"vds": 2.5, "id": 0.01}),
+        ("CE3520K3", "Idss = 50 mA, Vgs = -0.5 V, Ig = 1 uA", {}),
+        ("part", "VAR V_out= 3\nVAR I_out= 60\nVAR V_in= 0.46", {"vds": 3, "id": 0.06}),
+        ("x_200um", "Ta = +25 C, 4 fingers", {"width": 2e-4, "fingers": 4, "temperature": 298.15}),
+        ("part_5mA_10mA", "Id = 100 mA/mm", {}),
+    ],
+)  # fmt: skip
+def test_the_operating_point_is_read_from_name_and_header(tmp_path, name, header, expected):
+    path = write(tmp_path / f"{name}.s2p", PROBED_FET.data(5, 0), *header.splitlines())
+    (measurement,) = read_measurements([path])
+    stated = {key: value for key, value in vars(measurement.point).items() if value is not None}
+    assert stated == pytest.approx({"temperature": 297} | expected)
+
+
+def test_a_cold_ambient_from_a_name_is_pointed_out(tmp_path):
+    path = write(tmp_path / "part_10k.s2p", PROBED_FET.data(5, 0))
+    with pytest.warns(FetNoiseWarning, match="ambient of 10 K"):
+        read_measurements([path])
