@@ -20,7 +20,7 @@ MAX_TEMPERATURES = 20
 ROUNDING = 1e-9
 """An excess this small is met: a lossless network has mu = 1 but for rounding."""
 
-_KEYS = ("figure", "min", "max", "margin", "band", "temperature", "weight", "improve")
+KEYS = ("figure", "min", "max", "margin", "band", "temperature", "weight", "improve")
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ def read_goals(amplifier: Amplifier) -> list[Goal]:
 
 
 def _read(table: Table, amplifier: Amplifier) -> list[Goal]:
-    key = table.allow(_KEYS).choice("figure", FIGURES)
+    key = table.allow(KEYS).choice("figure", FIGURES)
     figure = FIGURES[key]
     for bound in ("min", "max"):
         if bound in table and bound not in figure.bounds:

@@ -93,7 +93,8 @@ class YieldStudy:
         goals, f = self.schedule.goals, self.sweep.f
         table = np.empty((len(draws), len(goals) + len(BAND_FIGURES) * f.size))
         for sweep in dict.fromkeys([self.sweep, *self.schedule.sweeps]):
-            step = max(_POINTS_AT_ONCE // sweep.f.size, 1)
+            # A whole chain divides its own work, and gains from large batches.
+            step = max((_POINTS_AT_ONCE if sweep.by_stage else _POINTS_IN_A_JOB) // sweep.f.size, 1)
             overrides = self.tolerances.overrides(sweep.amplifier, draws)
             for first in range(0, len(draws), step):
                 rows = slice(first, first + step)

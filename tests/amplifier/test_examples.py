@@ -1,0 +1,87 @@
+"""The example amplifiers do what their page says, and their decks in netlists/ are current."""
+
+import re
+import subprocess
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from fetnoise_cad import load_amplifier
+from fetnoise_cad.amplifier.goals import read_goals
+from fetnoise_cad.amplifier.prediction import decibels, predict
+from fetnoise_cad.amplifier.schedule import judge
+from fetnoise_cad.export.amplifier_deck import amplifier_deck
+from fetnoise_cad.simulators.compare import compare
+from fetnoise_cad.simulators.ngspice import simulate_netlist
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+NAMES = ("lna_15ghz", "lna_15ghz_cold", "lna_4_8ghz_cryo")
+NUMBER = re.compile(r"(?<!\w)[-+]?\d+\.?\d*(?:e[-+]?\d+)?")
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_an_example_meets_its_goals_and_is_stable_warm_and_cold(examples, name):
+    lna = load_amplifier(examples / f"{name}.toml")
+    goals = [goal.aimed() for goal in read_goals(lna)]
+    assert [verdict.goal.describe() for verdict in judge(lna, goals) if not verdict.met] == []
+    temperatures = {goal.temperature for goal in goals}
+    assert min(temperatures) <= 15 < 297 == max(temperatures)
+    for kelvin in temperatures:
+        assert predict(lna.at(kelvin)).is_stable
+        network = lna.at(kelvin).scattering(np.linspace(0.1e9, 40e9, 8000)).to_array()
+        s11, s12, s21, s22 = network.reshape(-1, 4).T
+        # Edwards and Sinsky's criterion, IEEE Trans. MTT 40, 1992.
+        det = s11 * s22 - s12 * s21
+        assert (1 - abs(s11) ** 2 > abs(s22 - det * s11.conj()) + abs(s12 * s21)).all()
+
+
+@pytest.mark.usefixtures("ngspice")
+def test_the_neutral_start_comes_within_15_per_cent_of_the_limit(fetnoise, examples, tmp_path):
+    start, new = examples / "lna_15ghz_start.toml", tmp_path / "lna.toml"
+    assert fetnoise("optimize", start, "-o", new, "--rounds", 1, "--workers", 1).status == 0
+    lna = load_amplifier(new)
+    prediction = predict(lna, np.linspace(14.4e9, 15.4e9, 21))
+    assert (prediction.two_port.noise_temperature(50) < 1.15 * prediction.limit).all()
+    assert decibels(prediction.two_port, 2, 1).min() > 20
+    assert prediction.is_stable
+    assert fetnoise("amp", new, "-o", tmp_path, "--no-plot", "--verify").status == 0
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_stored_deck_is_current(root, name):
+    """To renew one, see netlists/README.md. Last digits may differ between machines."""
+    deck = amplifier_deck(load_amplifier(root / "examples" / f"{name}.toml"))
+    stored, fresh = (
+        re.sub(r"(?m)^\*.*\n", "", text)
+        for text in ((root / "netlists" / f"{name}.cir").read_text(), deck.text)
+    )
+    assert NUMBER.sub("#", stored) == NUMBER.sub("#", fresh)
+    # A fitted noise filter's values are not unique, so only the simulation below judges them.
+    if not deck.approximations:
+        numbers = (np.array(NUMBER.findall(text), float) for text in (stored, fresh))
+        assert_allclose(*numbers, rtol=1e-6)
+
+
+@pytest.mark.usefixtures("ngspice")
+@pytest.mark.parametrize("temp_c", [27, -260])
+@pytest.mark.parametrize("name", NAMES)
+def test_ngspice_confirms_a_stored_deck(root, name, temp_c):
+    lna = load_amplifier(root / "examples" / f"{name}.toml")
+    simulated = simulate_netlist(root / "netlists" / f"{name}.cir", lna.f, temp_c=temp_c)
+    # The synthetic HEMT's noise changes with frequency, which a deck follows with filters.
+    noise_tolerance = 1e-3 if name == "lna_4_8ghz_cryo" else 1e-4
+    assert compare(lna.evaluate(), simulated, 1e-4, noise_tolerance).passed
+
+
+@pytest.mark.usefixtures("ngspice")
+@pytest.mark.parametrize("name", NAMES)
+def test_a_stored_deck_runs_as_it_is(root, tmp_path, name):
+    command = ["ngspice", "-b", root / "netlists" / f"{name}.cir"]
+    printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    rows = re.findall(r"(?m)^\d+\t(.*)", printed.stdout)
+    _, gain, kelvin, *_ = np.array([row.split() for row in rows], float).T
+    predicted = load_amplifier(root / "examples" / f"{name}.toml").evaluate()
+    assert_allclose(gain, decibels(predicted, 2, 1), atol=1e-3)
+    assert_allclose(kelvin, predicted.noise_temperature(50), rtol=1e-3)
