@@ -119,4 +119,5 @@ def command(
     else:
         f50_output.print_points(points)
         print(f"The intervals assume {bench.describe_errors(errors, from_s)}.")
+        print("They leave out what the circuit lacks, such as a fixture's loss or gate leakage.")
         print(f"\nWrote {output}")

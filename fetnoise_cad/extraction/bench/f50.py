@@ -18,7 +18,7 @@ from fetnoise_cad.network.matrix import Correlation
 from fetnoise_cad.network.noise_parameters import figure_db, figure_temperature, noise_temperature
 from fetnoise_cad.units import format_range
 
-POOR_FIT_DB = 0.5
+POOR_FIT_DB = 0.3
 RIPPLE_DB = 0.05
 HIGHEST_TD = 1e6
 NARROW_BAND = 1.2
