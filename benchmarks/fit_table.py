@@ -1,7 +1,4 @@
-"""The tables of docs/fitting.md: every FET of the vendor data, fitted with default options.
-
-python benchmarks/fit_table.py [DATA_FOLDER] [--verify]
-"""
+"""The tables of docs/fitting-results.md: vendor and synthetic FETs, with default options."""
 
 import argparse
 import contextlib
@@ -18,12 +15,17 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 
-from fetnoise_cad import load_model
-from fetnoise_cad.cli.main import main as fetnoise
-from fetnoise_cad.devices.model import FetModel
-from fetnoise_cad.errors import FetNoiseWarning
-from fetnoise_cad.extraction.fit import Measurement, fit_model, read_measurements
-from fetnoise_cad.network.data import TwoPortData
+ROOT = Path(__file__).parent.parent
+sys.path.insert(0, str(ROOT / "tests"))
+
+from support import parts  # noqa: E402
+
+from fetnoise_cad import load_model  # noqa: E402
+from fetnoise_cad.cli.main import main as fetnoise  # noqa: E402
+from fetnoise_cad.devices.model import FetModel  # noqa: E402
+from fetnoise_cad.errors import FetNoiseWarning  # noqa: E402
+from fetnoise_cad.extraction.fit import FitOptions, Measurement, fit_model, read_measurements  # noqa: E402
+from fetnoise_cad.network.data import TwoPortData  # noqa: E402
 
 # With each part, the errors of a plain joint fit: 20 elements, 5 noise values and 3 starts.
 PARTS = {
@@ -90,13 +92,24 @@ def fit(files: list[Path], out: Path, *options: str) -> tuple[FetModel, str, flo
     return load_model(out), text, seconds
 
 
-def verified(model: FetModel, asked: bool, *options: str) -> str:
-    if not asked:
-        return "not run"
+def verified(model: FetModel, *options: str) -> str:
     sweep = "{:g}:{:g}:21".format(*model.valid_band)
     arguments = ("--freq", sweep, "--format", "spice,va", "--verify", *options)
     status, _, _ = run("export", model.path, "-o", model.path.with_suffix(""), *arguments)
     return "FAILS" if status else "passes"
+
+
+def resaved(file: Path, out: Path) -> Path:
+    """In UTF-16 with CRLF, tabs and the other letter case."""
+    lines = file.read_text("latin-1").swapcase().splitlines()
+    lines = [line if "!" in line else " \t".join(line.split()) for line in lines]
+    (out / "resaved").mkdir(exist_ok=True)
+    (path := out / "resaved" / file.name).write_bytes("\r\n".join(lines).encode("utf-16"))
+    return path
+
+
+def choices(model: FetModel, text: str) -> str:
+    return f"{'die' if 'die circuit' in text else 'package'}, {model.theory or 'none'}"
 
 
 def predicted(measurement: Measurement) -> float:
@@ -108,7 +121,7 @@ def predicted(measurement: Measurement) -> float:
     return errors(model, replace(data, noise=noise.rows(~middle)))[1]
 
 
-def single_files(folder: Path, out: Path, verify: bool) -> None:
+def single_files(folder: Path, out: Path) -> None:
     table("Part", "Circuit, noise", *ERRORS, "Fit", "NFmin from one row", "CPU s", "Export")
     results = []
     for number, (part, (pattern, *_)) in enumerate(PARTS.items()):
@@ -116,11 +129,10 @@ def single_files(folder: Path, out: Path, verify: bool) -> None:
         model, text, seconds = fit(files, out / f"part{number}.toml")
         (measurement,) = read_measurements(files)
         results.append([*errors(model, measurement.data), predicted(measurement), seconds])
-        kind = f"{'die' if 'die circuit' in text else 'package'}, {model.theory}"
         grade = text.rpartition("The fit is ")[2].partition(".")[0]
         one_row = f"{results[-1][4]:.3f}"
         figures = (*cells(results[-1][:4]), grade, one_row, f"{seconds:.1f}")
-        row(part, kind, *figures, verified(model, verify))
+        row(part, choices(model, text), *figures, verified(model))
     median = np.median(results, axis=0).tolist()
     row("**Median**", "", *cells(median[:4]), "", f"{median[4]:.3f}", f"{median[5]:.1f}", "")
     baseline = np.median([part[1:] for part in PARTS.values()], axis=0).tolist()
@@ -128,25 +140,76 @@ def single_files(folder: Path, out: Path, verify: bool) -> None:
     row("Aim", "", *cells(list(AIMS)), "", "0.120", "under 15", "")
 
 
-def bias_sets(folder: Path, out: Path, verify: bool) -> None:
+def bias_sets(folder: Path, out: Path) -> None:
     table("One model of", "At", *ERRORS, "CPU s", "Export")
     files = sorted(folder.glob("ATF-34143/*"))
     model, _, seconds = fit(files, out / "atf34143.toml")
-    notes = [f"{seconds:.1f}", verified(model, verify, "--id", "20mA,40mA,60mA")]
+    notes = [f"{seconds:.1f}", verified(model, "--id", "20mA,40mA,60mA")]
     for m in read_measurements(files):
         at = f"{m.point.id * 1e3:g} mA, {m.point.vds:g} V"
         row("ATF-34143", at, *cells(errors(model, m.data, id=m.point.id)), *notes)
         notes = ["", ""]
+    again, _, _ = fit([resaved(f, out) for f in files], out / "resaved" / model.path.name)
+    same = again.path.read_bytes() == model.path.read_bytes()
+    row("ATF-34143, files re-saved", "the same bytes" if same else "DIFFERENT", *[""] * 6)
     files = sorted(folder.glob("4F50_S_only/*"))
     model, _, seconds = fit(files, out / "4f50.toml", "--swap-ports")
     sweep = sorted(read_measurements(files, swap_ports=True), key=lambda m: m.point.vds)
     worst = max(errors(model, m.data, vds=m.point.vds)[0] for m in sweep)
-    notes = [f"{seconds:.1f}", verified(model, verify, "--vds", "0.6V")]
+    notes = [f"{seconds:.1f}", verified(model, "--vds", "0.6V")]
     row("4F50, ports swapped", "the worst of 10 Vds", f"{worst:.3f}", "", "", "", *notes)
     left_out = sweep[3:-1:2]
     model = fit_model([m for m in sweep if m not in left_out]).model
     worst = max(errors(model, m.data, vds=m.point.vds)[0] for m in left_out)
     row("4F50, 7 of its Vds", "the worst of the other 3", f"{worst:.3f}", *[""] * 5)
+    between_currents(load_model(out / "atf34143.toml"))
+
+
+def between_currents(model: FetModel) -> None:
+    table("ATF-34143 at 4 GHz", "Vds", "gm mS", "S21 dB", "NFmin dB", "Γopt", "Rn Ω")
+    for ma in (20, 30, 40, 50, 60):
+        device = model.at(id=ma * 1e-3)
+        fet = device.evaluate([4e9])
+        g_opt = f"{abs(fet.g_opt[0]):.3f} at {np.angle(fet.g_opt[0], deg=True):.0f}°"
+        gain = f"{device.values['gm'] * 1e3:.0f}", f"{20 * np.log10(abs(fet.s[0, 1, 0])):.2f}"
+        noise = f"{fet.nfmin_db[0]:.3f}", g_opt, f"{fet.rn[0]:.2f}"
+        row(f"{ma} mA", f"{device.point.vds:g} V", *gain, *noise)
+
+
+def s_alone(folder: Path, out: Path) -> None:
+    table("Part", "S, fitted without the noise")
+    for part in ("TGF2018", "ATF-34143, 20 mA", "ATF-34143, 60 mA"):
+        measurements = read_measurements(list(folder.glob(PARTS[part][0])))
+        result = fit_model(measurements, options=FitOptions("package", "none"))
+        row(part, result.points[0].quality.cells[0])
+
+
+def synthetic(folder: Path, out: Path) -> None:
+    table("Synthetic part", "S up to GHz", "Circuit, noise", *ERRORS, "Within 2σ")
+    for seed, (name, part) in enumerate(parts.PARTS.items()):
+        result = fit_model([Measurement(name, part.data(seed=seed), part.device.point)])
+        f, true = np.linspace(*part.noise_ghz, 21) * 1e9, part.device.values
+        own = [e for e in result.points[0].elements if e.key in part.technology]
+        near = sum(abs(e.value - true[e.key]) <= 2 * e.deviation for e in own)
+        misses = parts.misses(result.model.evaluate(f), part.device.evaluate(f))
+        kind = f"{result.circuit}, {result.model.theory}"
+        row(name, part.ghz[1], kind, *cells(misses), f"{near} of {len(own)}")
+
+
+def twice_the_width(folder: Path, out: Path) -> None:
+    table("Data at 100 µm", "Predicted", *ERRORS)
+    true, f = load_model(ROOT / "examples/synthetic_hemt.toml"), np.linspace(2e9, 26e9, 25)
+    for label, error in (("exact", 0), ("with random errors", 1)):
+        files = [
+            parts.write(out / f"{ma}mA.s2p", parts.measured(true.at(id=ma * 1e-3), f, f, error, ma))
+            for ma in (10, 5, 17)
+        ]
+        options = ("--width", "100um", "--fingers", "4", "--law", "regression", "--no-plot")
+        model, _, _ = fit(files, out / "narrow.toml", *options)
+        for ratio in (1, 2):
+            at = {"id": 8e-3 * ratio, "width": 100e-6 * ratio, "fingers": 4 * ratio}
+            misses = parts.misses(model.evaluate(f, **at), true.evaluate(f, **at))
+            row(label, f"{100 * ratio} µm, {8 * ratio} mA", *cells(misses))
 
 
 def refusals(folder: Path, out: Path) -> None:
@@ -157,18 +220,28 @@ def refusals(folder: Path, out: Path) -> None:
         row(part, status, ", ".join(found) or "none")
 
 
+TABLES = {
+    "parts": single_files,
+    "sets": bias_sets,
+    "s-alone": s_alone,
+    "refusals": refusals,
+    "synthetic": synthetic,
+    "width": twice_the_width,
+}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, default=os.environ.get("FETNOISE_DATA"))
-    parser.add_argument("--verify", action="store_true", help="run each export in both simulators")
+    default = os.environ.get("FETNOISE_DATA", ROOT.parent / "shared" / "data")
+    parser.add_argument("folder", nargs="?", type=Path, default=default, help="the vendor data")
+    parser.add_argument("--only", nargs="+", choices=TABLES, default=list(TABLES))
     arguments = parser.parse_args()
-    if arguments.folder is None or not arguments.folder.is_dir():
+    if not arguments.folder.is_dir() and set(arguments.only) - {"synthetic", "width"}:
         parser.error("give the vendor data folder, or set FETNOISE_DATA")
     warnings.simplefilter("ignore", FetNoiseWarning)
     with tempfile.TemporaryDirectory() as out:
-        single_files(arguments.folder, Path(out), arguments.verify)
-        bias_sets(arguments.folder, Path(out), arguments.verify)
-        refusals(arguments.folder, Path(out))
+        for name in arguments.only:
+            TABLES[name](arguments.folder, Path(out))
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
-from support.parts import GAAS, PARTS, PROBED, misses, write
+from support.parts import GAAS, INP, PARTS, PROBED, misses, write
 
 from fetnoise_cad import FetNoiseWarning, InputError
 from fetnoise_cad.devices.device import OperatingPoint
@@ -93,6 +93,15 @@ def test_one_noise_row_predicts_the_band(name):
     assert fit.model.theory == "pospieszalski"
     with pytest.warns(FetNoiseWarning, match="extrapolates"):
         np.testing.assert_allclose(fit.model.evaluate(data.noise.f).tmin, true.tmin, rtol=0.05)
+
+
+def test_each_ambient_has_its_own_gate_temperature():
+    cold = PARTS["InP 200 µm at 15 K, bonded"]
+    warm = replace(cold, technology=INP, temperature=297.0)
+    data = [Measurement("part", part.data(16), part.device.point) for part in (cold, warm)]
+    fit = fit_model(data, options=DIE)
+    assert [point.device.values["tg"] for point in fit.points] == pytest.approx([15, 300], rel=0.3)
+    assert not fit.warnings
 
 
 def test_typos_are_named_and_do_not_bend_the_model():

@@ -10,54 +10,18 @@ from fetnoise_cad.formats.touchstone_writer import touchstone_text
 from fetnoise_cad.network.data import TwoPortData
 
 # Each technology is stated for 100 µm of gate.
-GAAS = {
-    "gm": 50e-3,
-    "tau": 0.6e-12,
-    "cgs": 100e-15,
-    "rgs": 4.0,
-    "cgd": 18e-15,
-    "rds": 330.0,
-    "cds": 24e-15,
-}
-GAAS |= {"rg": 1.0, "rs": 2.5, "rd": 3.5, "tg": 300.0, "td": 2400.0}
-INP = GAAS | {
-    "gm": 120e-3,
-    "tau": 0.1e-12,
-    "cgs": 60e-15,
-    "cgd": 20e-15,
-    "rds": 110.0,
-    "rs": 1.5,
-    "rd": 2.0,
-}
-COLD_INP = INP | {"rg": 0.3, "rs": 0.8, "rd": 1.0, "rgs": 2.0, "tg": 15.0, "td": 350.0}
-GAN = GAAS | {
-    "gm": 28e-3,
-    "tau": 2e-12,
-    "cgs": 150e-15,
-    "cgd": 9e-15,
-    "rds": 1800.0,
-    "rs": 6.0,
-    "rd": 11.0,
-    "td": 9e3,
-}
-MESFET = GAAS | {
-    "gm": 12e-3,
-    "tau": 4e-12,
-    "cgs": 110e-15,
-    "cgd": 9e-15,
-    "rds": 900.0,
-    "rgs": 15.0,
-    "td": 1900.0,
-}
-CMOS = GAAS | {
-    "gm": 90e-3,
-    "cgs": 80e-15,
-    "cgd": 30e-15,
-    "rds": 90.0,
-    "cds": 60e-15,
-    "rg": 4.0,
-    "td": 2000.0,
-}
+KEYS = ("gm", "tau", "cgs", "rgs", "cgd", "rds", "cds", "rg", "rs", "rd", "tg", "td")
+GAAS, INP, COLD_INP, GAN, MESFET, CMOS = (
+    dict(zip(KEYS, row, strict=True))
+    for row in (
+        (50e-3, 0.6e-12, 100e-15, 4.0, 18e-15, 330.0, 24e-15, 1.0, 2.5, 3.5, 300.0, 2400.0),
+        (120e-3, 0.1e-12, 60e-15, 4.0, 20e-15, 110.0, 24e-15, 1.0, 1.5, 2.0, 300.0, 2400.0),
+        (120e-3, 0.1e-12, 60e-15, 2.0, 20e-15, 110.0, 24e-15, 0.3, 0.8, 1.0, 15.0, 350.0),
+        (28e-3, 2e-12, 150e-15, 4.0, 9e-15, 1800.0, 24e-15, 1.0, 6.0, 11.0, 300.0, 9000.0),
+        (12e-3, 4e-12, 110e-15, 15.0, 9e-15, 900.0, 24e-15, 1.0, 2.5, 3.5, 300.0, 1900.0),
+        (90e-3, 0.6e-12, 80e-15, 4.0, 30e-15, 90.0, 60e-15, 4.0, 2.5, 3.5, 300.0, 2000.0),
+    )
+)
 
 PROBED = {"lg": 30e-12, "ld": 30e-12, "ls": 6e-12, "cpg": 14e-15, "cpd": 14e-15}
 SILICON = PROBED | {"cpg": 60e-15, "cpd": 60e-15, "rpg": 200.0, "rpd": 200.0}
@@ -67,14 +31,9 @@ CERAMIC |= {"c_drain": 0.12e-12, "c_feedback": 6e-15, "delay_gate": 7e-12, "dela
 PLASTIC = PROBED | {"ls": 0.2e-9, "l_gate": 0.9e-9, "l_drain": 0.7e-9, "c_gate": 0.25e-12}
 PLASTIC |= {"c_drain": 0.2e-12, "lead_gate": 0.4e-9, "lead_drain": 0.4e-9}
 FIXTURE = CERAMIC | {"delay_gate": 45e-12, "delay_drain": 38e-12, "z_gate": 46.0, "z_drain": 54.0}
-FLANGE = PROBED | {
-    "ls": 30e-12,
-    "l_gate": 0.5e-9,
-    "l_drain": 0.5e-9,
-    "c_gate": 1.2e-12,
-    "c_drain": 1.2e-12,
-}
-FLANGE |= {"delay_gate": 15e-12, "z_gate": 25.0, "delay_drain": 15e-12, "z_drain": 25.0}
+FLANGE = PROBED | {"ls": 30e-12, "l_gate": 0.5e-9, "l_drain": 0.5e-9, "z_gate": 25.0}
+FLANGE |= {"c_gate": 1.2e-12, "c_drain": 1.2e-12, "z_drain": 25.0}
+FLANGE |= {"delay_gate": 15e-12, "delay_drain": 15e-12}
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ def part_size(measurement: Measurement) -> Size:
     if slope > 0 and intercept < 0 and (shrink := -1 / intercept / capacitance) < 1:
         capacitance, conductance = capacitance * shrink, conductance * shrink
     conductance, capacitance = max(conductance, 1e-5), max(capacitance, 1e-15)
-    return Size(float(conductance), float(capacitance), measurement.point.temperature)
+    return Size(float(conductance), float(capacitance))
 
 
 def intrinsic_values(data: TwoPortData, parasitics: Values) -> dict[str, Value]:
@@ -77,7 +77,7 @@ def intrinsic_start(problem: Problem, parasitics: Values) -> dict[str, Value]:
         values = intrinsic_values(sample.measurement.data, parasitics)
     result = {}
     for key, value in scaled(values, 1 / sample.ratios[0]).items():
-        prior = problem.priors[key]
+        prior = problem.priors(sample)[key]
         low, high = (prior.value(z * prior.sigma) for z in (-2.5, 2.5))
         result[key] = np.clip(np.clip(np.nan_to_num(value), low, high), prior.low, prior.high)
     return result
@@ -92,7 +92,7 @@ def starting_values(problem: Problem, count: int) -> list[dict[str, float]]:
     extent = np.exp(random.uniform(-2.3, 0.7, (TRIALS, 1)))
     values: dict[str, Value] = {}
     for key in problem.keys:
-        prior, z = problem.priors[key], random.standard_normal((TRIALS, 1))
+        prior, z = problem.priors(sample)[key], random.standard_normal((TRIALS, 1))
         if key not in INTRINSIC + JUNCTION:
             variable = 0.5 * prior.sigma * z if prior.logarithmic else np.abs(z) * extent
             if key in PAD_LOSS | PACKAGE_LOSS:

@@ -58,7 +58,6 @@ class Size:
     conductance: float
     """gm + gds, which follows the gate width even where the channel is not saturated."""
     capacitance: float
-    temperature: float
 
 
 @dataclass(frozen=True)
@@ -96,8 +95,8 @@ def up_to(scale: float, span: float = 40.0) -> Prior:
     return Prior(scale, high=scale * span)
 
 
-def prior_table(size: Size, circuit: Circuit) -> dict[str, Prior]:
-    g, c, ambient = size.conductance, size.capacitance, size.temperature
+def prior_table(size: Size, circuit: Circuit, ambient: float) -> dict[str, Prior]:
+    g, c = size.conductance, size.capacitance
     wire, stray = (0.5e-9, 0.15e-12) if circuit == "package" else (0.15e-9, 0.03e-12)
     pad = min(0.6 * stray, 0.15 * c)
     return {

@@ -1,6 +1,6 @@
 """One circuit and noise model, fitted to one or more measurements by bounded least squares."""
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -40,7 +40,7 @@ class Problem:
     samples: tuple[Sample, ...]
     keys: tuple[str, ...]
     """The free elements."""
-    priors: Mapping[str, Prior]
+    priors_by_ambient: Mapping[float, Mapping[str, Prior]]
     fixed: Values
     line: HybridLine
 
@@ -48,6 +48,9 @@ class Problem:
     def theory(self) -> str | None:
         present = {*self.keys, *self.fixed}
         return "hybrid" if "rho_re" in present else "pospieszalski" if "td" in present else None
+
+    def priors(self, sample: Sample) -> Mapping[str, Prior]:
+        return self.priors_by_ambient[sample.measurement.point.temperature]
 
     def without(self, keys: Collection[str]) -> "Problem":
         return replace(self, keys=tuple(key for key in self.keys if key not in keys))
@@ -65,17 +68,17 @@ class Problem:
 
     @cached_property
     def limits(self) -> tuple[RealArray, RealArray]:
-        priors = [self.priors[key] for key in self.keys]
         return (
-            self._spread([prior.variable(prior.low) for prior in priors]),
-            self._spread([prior.variable(prior.high) for prior in priors]),
+            self._spread(lambda prior: prior.variable(prior.low)),
+            self._spread(lambda prior: prior.variable(prior.high)),
         )
 
     @cached_property
     def restraints(self) -> Restraints:
         """Each variable is held to its prior, and to its value at the neighbouring bias."""
-        copies = [np.unique(column).size for column in self.index.T]
-        sigmas = [self.priors[key].sigma * n**0.5 for key, n in zip(self.keys, copies, strict=True)]
+        sigmas = self._spread(lambda prior: prior.sigma)
+        for places in map(np.unique, self.index.T):
+            sigmas[places] *= places.size**0.5
         links = [
             (first, second, BIAS_STEP[key])
             for pair in neighbours([(s.measurement.point, s.ratios) for s in self.samples])
@@ -83,25 +86,25 @@ class Problem:
             if first != second
         ]
         first, second, steps = np.array(links).reshape(-1, 3).T
-        return Restraints(self._spread(sigmas), first.astype(int), second.astype(int), steps)
+        return Restraints(sigmas, first.astype(int), second.astype(int), steps)
 
     def variables(self, starts: Sequence[Values]) -> RealArray:
         """From each sample's values. One that is missing starts small, or at its prior."""
         x = np.zeros(self.index.max() + 1)
-        for start, places in zip(starts, self.index, strict=True):
+        for sample, start, places in zip(self.samples, starts, self.index, strict=True):
             for key, place in zip(self.keys, places, strict=True):
-                prior = self.priors[key]
+                prior = self.priors(sample)[key]
                 x[place] = prior.variable(start[key]) if key in start else 0.02
         return np.asarray(np.clip(x, *self.limits))
 
-    def values(self, own: RealArray) -> dict[str, Value]:
+    def values(self, sample: Sample, own: RealArray) -> dict[str, Value]:
         """From one sample's variables, which lie along the last axis."""
-        columns = own if own.ndim == 1 else own.T[..., None]
-        free = {k: self.priors[k].value(x) for k, x in zip(self.keys, columns, strict=True)}
+        priors, columns = self.priors(sample), own if own.ndim == 1 else own.T[..., None]
+        free = {k: priors[k].value(x) for k, x in zip(self.keys, columns, strict=True)}
         return {**self.fixed, **free}
 
     def device(self, sample: Sample, own: RealArray) -> Device:
-        values = self.values(own)
+        values = self.values(sample, own)
         if self.theory == "hybrid":
             values = self.line.values(values)
         if sample.ratios != (1.0, 1.0):
@@ -147,9 +150,10 @@ class Problem:
                 break
         return solution
 
-    def _spread(self, by_key: Sequence[float]) -> RealArray:
+    def _spread(self, number: Callable[[Prior], float]) -> RealArray:
         result = np.zeros(self.index.max() + 1)
-        result[self.index] = by_key
+        for sample, places in zip(self.samples, self.index, strict=True):
+            result[places] = [number(self.priors(sample)[key]) for key in self.keys]
         return result
 
 
@@ -176,7 +180,8 @@ class Solution:
 
     @property
     def values(self) -> list[dict[str, Value]]:
-        return [self.problem.values(own) for own in self.x[self.problem.index]]
+        pairs = zip(self.problem.samples, self.x[self.problem.index], strict=True)
+        return [self.problem.values(sample, own) for sample, own in pairs]
 
     @property
     def devices(self) -> list[Device]:

@@ -19,6 +19,7 @@ from fetnoise_cad.extraction.fit.priors import (
     NOISE,
     SIDES,
     SLOPES,
+    Size,
     prior_table,
 )
 from fetnoise_cad.extraction.fit.problem import Problem, Sample, Solution
@@ -80,11 +81,11 @@ class Search:
     ) -> Problem:
         options, lead = self.options, self.measurements[self.lead]
         size, width = estimates.part_size(lead), self.ratios(lead)[0]
-        size = replace(
-            size, conductance=size.conductance / width, capacitance=size.capacitance / width
-        )
-        priors = prior_table(size, circuit)
-        priors |= {key: priors[key].bounded(*ends) for key, ends in options.bounds.items()}
+        size = Size(size.conductance / width, size.capacitance / width)
+        ambients = {m.point.temperature for m in measurements}
+        priors = {ambient: prior_table(size, circuit, ambient) for ambient in ambients}
+        for table in priors.values():
+            table |= {key: table[key].bounded(*ends) for key, ends in options.bounds.items()}
         keys = CIRCUITS[circuit] + (self.noise_keys if noisy else ())
         fixed = {
             key: options.fixed[key] for key in ELEMENTS if key in keys and key in options.fixed

@@ -9,7 +9,7 @@ from fetnoise_cad.extraction.fit.problem import ELEMENT_COST, Solution
 from fetnoise_cad.network.arrays import RealArray
 
 HYBRID_EVIDENCE = 10.0
-"""The score by which the hybrid model must beat Pospieszalski's."""
+"""The score by which the hybrid model must beat Pospieszalski's, for each set of noise data."""
 LEAKAGE_EVIDENCE = 20.0
 """The score by which a conducting input must beat a gate, before a part is called no FET."""
 REFITS = 48
@@ -18,7 +18,8 @@ REFITS = 48
 
 def choose_noise(solution: Solution) -> Solution:
     simpler = solution.problem.without(CORRELATION + SLOPES).solve(solution.values, rounds=3)
-    return simpler if simpler.score <= solution.score + HYBRID_EVIDENCE else solution
+    sets = sum(sample.measurement.data.noise is not None for sample in solution.problem.samples)
+    return simpler if simpler.score <= solution.score + HYBRID_EVIDENCE * sets else solution
 
 
 def drop_leakage(solution: Solution, kept: Collection[str]) -> Solution:

@@ -49,7 +49,7 @@ def reopened(solution: Solution, circuit: Circuit) -> Solution:
     """
     problem = solution.problem
     unused = [key for key in CIRCUITS[circuit] if key not in (*problem.keys, *problem.fixed)]
-    neutral = {key: problem.priors[key].value(0.0) for key in unused}
+    neutral = {key: problem.priors(problem.samples[0])[key].value(0.0) for key in unused}
     wider = replace(problem, keys=(*problem.keys, *unused))
     return wider.solve([neutral | values for values in solution.values], rounds=0)
 
@@ -62,7 +62,7 @@ def sensitivities(
     A hybrid model also gets tg and td, its equivalent temperatures in the middle of the band.
     """
     batch = nudged(own)
-    temperatures = {k: v for k, v in problem.values(batch).items() if k in ("tg", "td")}
+    temperatures = {k: v for k, v in problem.values(sample, batch).items() if k in ("tg", "td")}
     values = {**problem.device(sample, batch).values, **temperatures}
     keys = sorted(values, key=lambda key: list(PARAMETERS).index(base_name(key)))
     table = np.array([np.resize(values[key], len(batch)) for key in keys])
