@@ -23,7 +23,7 @@ SHAPED_TOLERANCE = 5e-3
 """Relative, in noise temperature: for white sources, and for those that filters shape."""
 MAX_NETLIST_SLICES = 256
 MANY_NODES = 1500
-"""Beyond this ngspice takes minutes, and OpenVAF gigabytes: both grow faster than the square."""
+"""Beyond this ngspice is slow and OpenVAF needs gigabytes: both costs grow as a power of it."""
 _DELAY_MARGIN = 4.0
 """Delays hold to this many times the top of the band, which covers a few harmonics."""
 _MAX_CHECKED_CURRENTS = 33
@@ -97,7 +97,7 @@ def fet_subcircuit(
     if len(sub.nodes) > MANY_NODES:
         warn(
             f"{model.name}: the netlist has {len(sub.nodes):,} nodes, which will cost a simulator "
-            "minutes and gigabytes. Use fewer slices or a narrower band"
+            "much time and memory. Use fewer slices or a narrower band"
         )
     sub.header = _header(model, device, band, shaping)
     if shaping is None:

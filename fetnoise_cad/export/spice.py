@@ -72,6 +72,7 @@ def _lines(element: elements.Element, reference: str) -> list[str]:
             coefficient = 10.0 ** min(12 * nominal(exponent), 200)
             scale = _value(sqrt(at_one_hertz / coefficient))
             return [
+                "* The noise analysis has this 1/f source, but sp leaves it out.",
                 f".model m{name} r kf={text(coefficient)} af=0 ef={_value(exponent)}",
                 f"Rf{name} f{name} {reference} 1 m{name}",
                 f"Gf{name} {a} {b} f{name} {reference} {scale}",

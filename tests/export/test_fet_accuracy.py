@@ -158,8 +158,16 @@ def test_physical_model(check, fetnoise, examples, tmp_path):
     check(load_model(path), EXACT, [{"width": 150e-6, "id": 4e-3}])
 
 
-def test_a_module_of_hundreds_of_capacitors_keeps_them_apart(vacask, tmp_path):
-    """OpenVAF merges some calls of ddt in a large module, unless the template prevents it."""
+def test_a_model_fitted_to_vendor_data(ngspice, vacask, fetnoise, data, tmp_path):
+    path = tmp_path / "fitted.toml"
+    assert fetnoise("fit", data / "ATF-36077/f360772a.s2p", "-o", path, "--no-plot").status == 0
+    options = "--freq", "0.5GHz:18GHz:8", "--format", "spice,va", "--verify"
+    outcome = fetnoise("export", path, *options, "-o", tmp_path / "out")
+    assert (outcome.status, outcome.out.count("passed")) == (0, 4)
+
+
+def test_a_large_module_keeps_its_parts_apart(vacask, tmp_path):
+    """OpenVAF merges some calls of ddt or white_noise, unless the template prevents it."""
     model = model_from(tmp_path, CHIP + SLOPING + table("distributed", slices=24, **ELECTRODES))
     compiled = benches.compile_module(export(tmp_path, model, F)[2])
     s_error, noise_error = benches.errors(model.evaluate(F), benches.in_vacask(compiled, "fet", F))

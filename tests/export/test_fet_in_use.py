@@ -168,3 +168,13 @@ def test_a_model_without_noise_data_says_so_and_is_silent(ngspice, tmp_path):
     assert "NO NOISE" in library.read_text()
     assert np.abs(s - model.evaluate(F).s).max() < 1e-6
     assert not temperatures.any()
+
+
+def test_the_deck_in_the_manual(ngspice, tmp_path, root, scalable):
+    manual = (root / "docs/simulators.md").read_text("utf-8")
+    export(tmp_path, scalable, F)
+    (tmp_path / "stage.cir").write_text(re.search(r"```spice\n(.*?)```", manual, re.DOTALL)[1])
+    got = printed(benches.run(["ngspice", "-n", "-b", "stage.cir"], tmp_path)).real
+    expected = scalable.evaluate(F, width=200e-6, id=15e-3).noise_temperature()
+    assert got == pytest.approx(expected, 1e-3)
+    assert "{:.1f} K, {:.1f} K and {:.1f} K".format(*got) in manual
