@@ -1,12 +1,11 @@
 """F50 extraction from real FETs, against their measured noise parameters.
 
-    python benchmarks/f50_real.py DATA_FOLDER    (or set FETNOISE_DATA)
+    python benchmarks/f50_real.py    (FETNOISE_DATA is the folder of vendor files)
 
 Each file's noise block is reduced to its 50 Ω noise figure. Only that and S are used.
 """
 
 import os
-import sys
 import warnings
 from pathlib import Path
 
@@ -36,13 +35,12 @@ PARTS = {
     "ATF-13336": "ATF-13336/ATF-13336.s2p",
 }
 ROOM = OperatingPoint(296.5)
-_NO_LOSSY_CAPACITOR = dict.fromkeys(("rpg", "rpd"), 0.0)
 SPLITS = {
     "the fit's own priors": {},
     "rs = 4 ohm": {"rs": 4.0},
     "rg = rs = rd = 0": dict.fromkeys(("rg", "rs", "rd"), 0.0),
     "rgs = 0.01 ohm, rs = rd = 0": {"rgs": 0.01, "rs": 0.0, "rd": 0.0},
-    "rg = rs = 0, lossless pads": {"rg": 0.0, "rs": 0.0} | _NO_LOSSY_CAPACITOR,
+    "rg = rs = 0, lossless pads": dict.fromkeys(("rg", "rs", "rpg", "rpd"), 0.0),
 }
 
 
@@ -114,6 +112,7 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    if not (given := sys.argv[1:] or list(filter(None, [os.environ.get("FETNOISE_DATA")]))):
+    beside = Path(__file__).parents[2] / "shared" / "data"
+    if not (folder := Path(os.environ.get("FETNOISE_DATA", beside))).is_dir():
         raise SystemExit(__doc__)
-    main(Path(given[0]))
+    main(folder)
