@@ -42,7 +42,7 @@ _TYPES: dict[str, tuple[type[Element], tuple[str, ...]]] = {
     "fet": (FetStage, ("model", "fingers", "vds", "td")),
     "touchstone": (Block, ("file",)),
 }
-_LARGEST_BARE = {"H": 0.01, "F": 0.01, "s": 0.01, "A": 1.0}
+LARGEST_BARE = {"H": 0.01, "F": 0.01, "s": 0.01, "A": 1.0}
 _NEEDS = {
     "q_l": ("l", "frequency"),
     "q_c": ("c", "frequency"),
@@ -143,7 +143,7 @@ def _check_sizes(table: Table, units: dict[str, str]) -> None:
     """A bare number is in SI units, so ``l = 3`` would be three henries."""
     for key, unit in units.items():
         bare = key in table and not table.read(key, str).strip()[-1].isalpha()
-        if bare and (value := table.quantity(key, unit)) > _LARGEST_BARE.get(unit, inf):
+        if bare and (value := table.quantity(key, unit)) > LARGEST_BARE.get(unit, inf):
             raise table.error(key, f"{value:g} {unit} is too large to be meant: write its unit")
 
 

@@ -69,9 +69,14 @@ class Prediction:
                 f"have no meaning: {'; '.join(places)}"
             )
         f, mu = self.wide.f, np.broadcast_to(self.wide.mu, self.wide.f.shape)
-        least = f"least mu {np.nanmin(mu):.4f} at {format_quantity(f[np.nanargmin(mu)], 'Hz', 3)}"
+        # Where a port reflects everything, mu is near 1 however safe it is, so K is given too.
+        least = (
+            f"least K {np.fmin.reduce(np.ravel(self.wide.k)):.3g}, least mu {np.nanmin(mu):.6g} at "
+            f"{format_quantity(f[np.nanargmin(mu)], 'Hz', 3)}"
+        )
         if self.is_stable:
-            return f"unconditionally stable from {format_range(f[0], f[-1], 'Hz')} ({least})"
+            span = f"{'from' if f[0] < f[-1] else 'at'} {format_range(f[0], f[-1], 'Hz')}"
+            return f"unconditionally stable {span} ({least})"
         risky = f[self._unstable]
         return (
             f"only conditionally stable: some passive source or load makes it oscillate within "

@@ -152,7 +152,8 @@ def _verified(results: Results, netlist: Path) -> Results:
     agreement = compare(
         expected,
         simulated,
-        noise_tolerance=results.deck.noise_tolerance,
+        results.deck.s_tolerance,
+        results.deck.noise_tolerance,
         least_transmission=LEAST_TRANSMISSION,
     )
     return replace(results, simulated=simulated, agreement=agreement)

@@ -37,6 +37,11 @@ class AmplifierDeck:
     """Where the deck is not exact, with the errors reached."""
     has_fitted_blocks: bool
 
+    @property
+    def s_tolerance(self) -> float:
+        """Absolute up to 40 dB of gain, and beyond that 1e-6 of the largest |S|."""
+        return max(1e-4, 1e-6 * float(np.abs(self.expected.s).max()))
+
 
 def amplifier_deck(amplifier: Amplifier, f: ArrayLike | None = None) -> AmplifierDeck:
     """The deck has the amplifier as a subcircuit with pins ``in out ref``, between two ports."""

@@ -153,6 +153,13 @@ def test_verify_fails_on_a_netlist_with_one_wrong_value(ngspice, run, monkeypatc
     assert "FAILED" in outcome.out
 
 
+def test_verify_passes_at_a_gain_where_rounding_alone_exceeds_1e_4(ngspice, run):
+    stage = fet(), part("shunt", r=100), part("series", c="10 pF")
+    outcome = run(*stage * 9, options=("--no-plot", "--verify"), frequency="1 GHz")
+    assert outcome.status == 0
+    assert float(re.search(r"difference in S (\S+)", outcome.out)[1]) > 1e-4
+
+
 def test_the_files_outlive_a_missing_simulator(run, tmp_path, monkeypatch):
     def missing(*_, **__):
         raise SimulatorError("ngspice was not found")
