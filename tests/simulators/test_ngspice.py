@@ -86,7 +86,7 @@ def test_a_gate_that_only_leakage_biases_is_reported(run, recwarn):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("Q1 out in 0 absent", r"(?s)deck.cir, line 6: ngspice could not.*absent"),
+        ("D1 out in absent", r"(?s)deck.cir, line 6: ngspice could not.*absent"),
         ("R3 out 0 {absent}", r"(?s)deck.cir, line 6: ngspice could not.*absent"),
         ("X1 in out absent", "unknown subckt"),
         ("V1 b 0 1\nV2 b 0 2", "singular matrix"),
@@ -153,11 +153,12 @@ def test_a_comparison_fails_on_s_on_noise_and_on_what_is_not_a_number():
     warmer = compare(right, exact(kelvin=300.15 * 1.001))
     assert not warmer.passed
     assert warmer.noise_error == pytest.approx(1e-3)
-    for slip in (1e-3, np.nan):
-        s = right.s.copy()
-        s[1, 0, 1] += slip
-        agreement = compare(right, NoisyTwoPort.from_s(F, s, right.cs))
-        assert (agreement.passed, agreement.s_frequency) == (False, 2e9)
+    s, cs = right.s.copy(), right.cs.copy()
+    s[1, 0, 1] += 1e-3
+    agreement = compare(right, NoisyTwoPort.from_s(F, s, cs))
+    assert (agreement.passed, agreement.s_frequency) == (False, 2e9)
+    cs[2] = np.nan
+    assert not compare(right, NoisyTwoPort.from_s(F, right.s, cs)).passed
 
 
 def test_a_comparison_sees_noise_that_is_right_at_50_ohms_alone():

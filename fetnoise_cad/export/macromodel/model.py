@@ -100,13 +100,18 @@ def _fit(
     if passive and (line := fit_long_line(f, s)):
         return line
     fit = fit_scattering(f, s, passive)
+    inside = rows_in(data.f, band)
+
+    def error(fit: ScatteringFit) -> float:
+        return s_error(fit(data.f[inside]), data.s[inside])
+
+    if error(fit) > S_TARGET and rows.size > spanning.size:
+        fit = min(fit, fit_scattering(data.f[spanning], data.s[spanning], passive), key=error)
     if not whole_file or rows.size == data.f.size:
         return (fit,)
     wide = fit_scattering(data.f, data.s, passive, quick=True)
-    inside = rows_in(data.f, band)
-    error, wide_error = (s_error(each(data.f[inside]), data.s[inside]) for each in (fit, wide))
-    allowed = max(min(3 * error, S_TARGET / 3), error, 1e-3)
-    return (wide if wide_error <= allowed else fit,)
+    allowed = max(min(3 * error(fit), S_TARGET / 3), error(fit), 1e-3)
+    return (wide if error(wide) <= allowed else fit,)
 
 
 def _judged_rows(data: TwoPortData, band: Band, temperature: float | None) -> TwoPortData:

@@ -11,6 +11,7 @@ from fetnoise_cad.export.macromodel.accuracy import (
     S_TARGET,
     entry_sizes,
     s_error,
+    s_scatter,
     scatter,
     typical_scatter,
 )
@@ -26,10 +27,11 @@ MAX_ROWS = 1000
 EXACT = 2e-5
 """An error below this earns no more poles."""
 GAIN_HEADROOM = 1.5
-"""At no frequency do |S21| and |S12| exceed the data's largest by more than this."""
+"""|S21| and |S12| may exceed the data's largest by this, unless a fit gains much from more."""
 RELAXATIONS = (1.0, 1.5, 2.0, 3.0)
 """Factors on the bounds. Data that are not quite causal are met only by peaks outside the band."""
 _BOUNDED_TRIES = 8
+_FEW_ROWS = 25
 _PASSIVE_WEIGHTS = np.array([[0.4, 1], [1, 0.4]])
 """A passive part's loss is its noise figure, so 1 % of error in S21 is already 0.1 dB."""
 
@@ -45,7 +47,7 @@ class ScatteringFit:
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
-    """``handicap`` multiplies the score of poles that are sharper than the rows can show."""
+    """``handicap`` multiplies the score of poles sharper than the rows show, or looser bounds."""
 
     model: Rational
     delays: Delays
@@ -79,9 +81,8 @@ def fit_scattering(
 
     # Bounds can only add to a score, so the search ends at the first trial that cannot win.
     best: _Trial | None = None
-    for trial in sorted(_free_trials(samples, 37 if quick else ORDERS[-1]), key=lambda t: t.score)[
-        :_BOUNDED_TRIES
-    ]:
+    trials = _free_trials(samples, 37 if quick else ORDERS[-1])
+    for trial in sorted(trials, key=lambda each: each.score)[:_BOUNDED_TRIES]:
         if best is not None and trial.score > 0.9 * best.score:
             break
         for bounded in _bounded_trials(trial):
@@ -136,12 +137,18 @@ def _free_trials(samples: Samples, highest: int) -> list[_Trial]:
 
 def _bounded_trials(trial: _Trial) -> Iterator[_Trial]:
     """If the bounds cost much, poles outside the band get a chance to turn the model round."""
-    poles = trial.model.poles
-    for choice in (poles, np.append(poles, spare_poles(trial.samples.f))):
+    poles, rows = trial.model.poles, trial.samples
+    choices = [(poles, trial), (np.append(poles, spare_poles(rows.f)), trial)]
+    if rows.limits is not None:
+        # A real part's feedback often goes on rising above its data, and its gain below them.
+        limits = np.maximum(rows.limits * [[1, 1], [2, 1]], 1)
+        loose = replace(trial, samples=replace(rows, limits=limits), handicap=3 * trial.handicap)
+        choices.append((poles, loose))
+    for choice, bounded in choices:
         with suppress(np.linalg.LinAlgError, RuntimeError):
-            model = bounded_fit(choice, trial.samples, trial.error)
-            error = trial.samples.error(model)
-            yield replace(trial, model=model, error=error)
+            model = bounded_fit(choice, bounded.samples, trial.error)
+            error = rows.error(model)
+            yield replace(bounded, model=model, error=error)
             if error < max(1.2 * trial.error, EXACT):
                 return
 
@@ -157,8 +164,9 @@ def _within_target(trial: _Trial) -> Rational:
 
     rows, aim = trial.samples, 0.95 * S_TARGET
     f = rows.f
-    rough = scatter(f, rows.s / entry_sizes(rows.s))
-    if s_error(trial.model(f), rows.s) <= aim or trial.model.order > 40 or (rough or 1) > S_TARGET:
+    # Between few rows, curvature passes for scatter.
+    scattered = f.size > _FEW_ROWS and (s_scatter(f, rows.s) or 0.0) > S_TARGET
+    if s_error(trial.model(f), rows.s) <= aim or trial.model.order > 40 or scattered or f.size < 2:
         return trial.model
     between = midpoints(f)
     order = np.argsort(np.concatenate([f, between]))
