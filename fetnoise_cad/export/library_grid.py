@@ -107,7 +107,7 @@ class LibraryGrid:
         return [dict(zip(keys, corner, strict=True)) | fingers for corner in product(*ends)]
 
     def check(self) -> None:
-        """Warn once of all that the grid assumes or extrapolates, and refuse it early if need be."""
+        """Warn once of all that the grid assumes or extrapolates, or refuse it early."""
         corners = self.corners()
         sizes: dict[str, Any] = {key: [corner[key] for corner in corners] for key in corners[0]}
         for _, condition in self.conditions():

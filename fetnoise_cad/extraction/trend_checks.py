@@ -24,6 +24,8 @@ _ALONE = 8.0
 """How many times further out than the rest of its row a single wrong number must be."""
 _RESOLVED_STEP = 2.0
 """Where the gain changes by more than this factor from row to row, there is no trend to break."""
+_WIDEST_STEP = 10.0
+"""Of frequency. A row a decade from the next can have any noise."""
 _BLOCK_ROWS = 4000
 _OVERLAP_ROWS = 30
 _SHIFTS = {
@@ -78,7 +80,7 @@ def _check_block(
         if trends:
             roughness = np.interp(noise.f, f, _roughness(trends))
         gain = np.interp(noise.f, data.f, np.abs(data.s[:, 1, 0]))
-        roughness[~_resolved(gain)] = np.inf
+        roughness[~(_resolved(gain) & _resolved(noise.f, _WIDEST_STEP))] = np.inf
         yield from _noise_findings(noise, Rows(noise.f, noise_lines[start:]), roughness)
 
 
@@ -103,10 +105,10 @@ def _s_outliers(
     return outliers
 
 
-def _resolved(gain: Value) -> NDArray[np.bool_]:
+def _resolved(column: Value, factor: float = _RESOLVED_STEP) -> NDArray[np.bool_]:
     """The rows whose steps on both sides are small."""
-    steps = np.pad(np.abs(np.diff(np.log(np.abs(gain) + 1e-30))), 1)
-    return np.asarray(np.maximum(steps[1:], steps[:-1]) < np.log(_RESOLVED_STEP))
+    steps = np.pad(np.abs(np.diff(np.log(np.abs(column) + 1e-30))), 1)
+    return np.asarray(np.maximum(steps[1:], steps[:-1]) < np.log(factor))
 
 
 def _roughness(trends: Mapping[str, Trend]) -> RealArray:

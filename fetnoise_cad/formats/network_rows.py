@@ -65,9 +65,8 @@ def network_data(
         if options.parameter != "s":
             m = _scattering(m, options.parameter, np.ones(2) if normalised else ohms)
         s = (m if ohms[0] == ohms[1] else _renormalised(m, ohms, z0)).to_array()
-    usable = (np.abs(s) < _MAX_VALUE).all(axis=(1, 2))
-    if not usable.all():
-        raise line_error(rows[np.argmin(usable)].line, "the row gives no finite S-parameters")
+    for k in np.flatnonzero(~(np.abs(s) < _MAX_VALUE).all(axis=(1, 2)))[:1]:
+        raise line_error(rows[k].line, "the row gives no finite S-parameters")
     return TwoPortData(f, s, z0)
 
 

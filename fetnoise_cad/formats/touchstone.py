@@ -157,27 +157,31 @@ def _take_options(parts: _Parts, line: Line) -> None:
 def _split_version_1(rows: list[Row], path: Path, notes: list[Note]) -> tuple[list[Row], list[Row]]:
     """Network and noise rows. The noise starts where the frequency stops rising."""
     lengths = [len(row.numbers) for row in rows]
-    if (ports := re.fullmatch(r"\.[syz](\d+)p", path.suffix.lower())) and ports[1] != "2":
-        one_line_each = set(lengths) <= {9, 5}
-        if not one_line_each:
-            raise InputError(f"is a {ports[1]}-port file, and only two-ports can be used")
+    ports = re.fullmatch(r"\.[syz](\d+)p", path.suffix.lower())
+    if ports and ports[1] != "2" and not set(lengths) <= {9, 5}:
+        raise InputError(f"is a {ports[1]}-port file, and only two-ports can be used")
     # The first row shows how rows are wrapped, so that a cut-off row cannot pass for a wrapped one.
     spans = range(2, min(len(rows), 5) + 1)
     wrap = next((n for n in spans if sum(lengths[:n]) == 9 and lengths[n - 1] % 2 == 0), 1)
     network: list[Row] = []
     for start in range(0, len(rows), wrap):
-        first, rest = rows[start], rows[start:] if lengths[start] != 9 and wrap == 1 else []
+        first = rows[start]
         if network and lengths[start] < 9 and first.numbers[0] <= network[-1].numbers[0]:
             require_length(rows[start:], 5, "a noise row")
             return network, rows[start:]
-        if network and len(rest) > 1 and set(lengths[start:]) == {5}:
-            if rest[1].numbers[0] > first.numbers[0]:
-                notes.append(Note(first.line, "the noise data start above the last S frequency"))
-                return network, rest
+        if network and wrap == 1 and lengths[start] == 5 and _is_noise_table(rows[start:]):
+            notes.append(Note(first.line, "the noise data start above the last S frequency"))
+            return network, rows[start:]
         joined = [number for row in rows[start : start + wrap] for number in row.numbers]
         network.append(Row(first.line, joined))
         require_length(network[-1:], 9, "a two-port")
     return network, []
+
+
+def _is_noise_table(rows: Sequence[Row]) -> bool:
+    """As against a network row that is cut off after five numbers."""
+    rising = len(rows) > 1 and rows[1].numbers[0] > rows[0].numbers[0]
+    return rising and all(len(row.numbers) == 5 for row in rows)
 
 
 def _columns(parts: _Parts) -> tuple[int, ...]:

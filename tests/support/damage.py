@@ -89,7 +89,7 @@ def is_found(data, blamed):
 
 
 def _mistyped(value, is_angle, rng):
-    """A lost sign or a wrong leading digit in an angle; a moved point or a wrong digit otherwise."""
+    """A lost sign or a wrong digit in an angle; a moved point or a wrong digit otherwise."""
     if is_angle:
         sign_matters = 15 < abs(value) < 165
         return -value if sign_matters and rng.integers(2) else value + rng.choice([-100, 30, 100])
