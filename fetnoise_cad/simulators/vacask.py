@@ -40,7 +40,8 @@ def simulate_module(
     rising, order = np.unique(f, return_inverse=True)
     assignments = readings.assignments(name, parameters)
     device = [
-        f"model fetnoise_model {name}",
+        # VACASK knows a compiled module by its name in lower case.
+        f"model fetnoise_model {name.lower()}",
         f"x1 ({' '.join(readings.pin_nodes(pins))}) fetnoise_model {assignments}",
     ]
     with tempfile.TemporaryDirectory(prefix="fetnoise-") as temporary:

@@ -24,13 +24,13 @@ def run(fetnoise, tmp_path):
 
 
 def test_the_example_in_both_languages(fetnoise, examples, tmp_path, ngspice, vacask):
-    file, library = examples / "cosim" / "bipolar.s2p", tmp_path / "stage.lib"
+    file, library = examples / "cosim" / "bipolar.s2p", tmp_path / "Stage.lib"
     done = fetnoise("macromodel", file, "-o", library, "--format", "spice,va", "--verify")
     assert (done.status, done.err) == (0, "")
-    assert "stage.lib in ngspice: passed" in done.out
-    assert "stage.va in VACASK: passed" in done.out
-    assert (tmp_path / "stage.png").read_bytes().startswith(b"\x89PNG")
-    for text in (done.out, library.read_text(), (tmp_path / "stage.va").read_text()):
+    assert "Stage.lib in ngspice: passed" in done.out
+    assert "Stage.va in VACASK: passed" in done.out
+    assert (tmp_path / "Stage.png").read_bytes().startswith(b"\x89PNG")
+    for text in (done.out, library.read_text(), (tmp_path / "Stage.va").read_text()):
         assert re.search(r"(?s)Band: 200 MHz to 6 GHz.*S error: \d.*Noise figure error: \d", text)
     back = tmp_path / "back.s2p"
     assert fetnoise("cosim", library, "--freq", "0.2GHz:6GHz:30", "-o", back).status == 0
