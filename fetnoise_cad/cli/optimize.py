@@ -74,6 +74,8 @@ def command(
     series = series and series.lower()
     if series not in (None, "none", *SERIES):
         raise InputError(f"--series: unknown value {series!r}; {suggestion(series or '', SERIES)}")
+    if output.is_dir():
+        raise InputError(f"-o: {output} is a folder, where the new file's name is needed")
     text = read_text(path, MAX_TOML_BYTES)
     amplifier = read_amplifier(Table.parse(text, path), path)
     search = plan_search(amplifier, seed, rounds, series)

@@ -1,6 +1,7 @@
 """``fetnoise yield``."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,7 @@ import typer
 from fetnoise_cad.amplifier.design_tables import MAX_SAMPLES
 from fetnoise_cad.amplifier.file import load_amplifier
 from fetnoise_cad.amplifier.goal_figures import FIGURES
+from fetnoise_cad.amplifier.prediction import predict
 from fetnoise_cad.amplifier.sensitivity import SAMPLES_PER_CAUSE
 from fetnoise_cad.amplifier.yield_analysis import plan_yield
 from fetnoise_cad.amplifier.yield_result import BAND_FIGURES, CONFIDENCE, LEVELS, YieldResult
@@ -71,6 +73,8 @@ def command(
     ambient = optional_quantity("--temp", temp, "K", "non-negative")
     amplifier = load_amplifier(path).at(ambient)
     study = plan_yield(amplifier, f, samples, seed)
+    # For its warning: the gain and noise of an amplifier that oscillates have no meaning.
+    predict(replace(amplifier, band=None), study.sweep.f[:1])
     with OutputFolder(output, amplifier.inputs) if output else nullcontext() as folder:
         with progress("Sampling", study.samples) as advance:
             result = study.run(workers, advance)

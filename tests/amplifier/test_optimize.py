@@ -276,4 +276,5 @@ def test_the_input_is_never_overwritten(fetnoise, tmp_path):
     path = write_amplifier(tmp_path, *L_MATCH, goal=[MATCHED])
     text = path.read_text()
     assert "is an input" in fetnoise("optimize", path, "-o", path).err
+    assert "is a folder" in fetnoise("optimize", path, "-o", tmp_path).err
     assert path.read_text() == text

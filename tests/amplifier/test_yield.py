@@ -153,6 +153,11 @@ def test_the_command_writes_tables_and_a_plot_at_another_temperature(fetnoise, t
     assert done.err == ""
 
 
+def test_an_unstable_amplifier_s_yield_comes_with_a_warning(fetnoise, tmp_path):
+    path = write_amplifier(tmp_path, fet(tolerance={"gm": "5 %"}))
+    assert "conditionally stable" in fetnoise("yield", path, "--samples", 50).err
+
+
 @pytest.mark.parametrize(
     ("chain", "said"),
     [
