@@ -215,8 +215,10 @@ def _is_element(first: Statement, others: list[Statement], known_nodes: Sequence
 
 
 def _compatibility(folder: Path) -> tuple[str, ...]:
-    """The dialect, such as PSpice's, that a .spiceinit beside the deck chooses."""
-    path = folder / ".spiceinit"
-    text = read_text(path) if path.is_file() else ""
+    """The dialect, such as PSpice's, that the user's .spiceinit chooses."""
+    paths = (place / ".spiceinit" for place in (folder, Path(), Path.home()))
+    text = next((read_text(path) for path in paths if path.is_file()), "")
     modes = re.findall(r"(?im)^\s*set\s+ngbehavior\s*=\s*([a-z0-9]{1,20})\s*$", text)
-    return tuple(f"set ngbehavior={mode}" for mode in modes[-1:])
+    # Without its "a", a mode translates only included files, and those are now part of the deck.
+    whole = (mode + "a" * (("ps" in mode or "lt" in mode) and "a" not in mode) for mode in modes)
+    return tuple(f"set ngbehavior={mode}" for mode in whole)[-1:]

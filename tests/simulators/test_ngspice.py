@@ -75,6 +75,17 @@ def test_a_biased_diode_has_shot_noise(run):
     assert compare(shunt(F, ohms, 300.15 / 2), got, 1e-3, 2e-3).passed
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_pspice_library_is_read_in_its_own_dialect(run, tmp_path):
+    # In ngspice's own dialect, limit() is a random number.
+    (tmp_path / ".spiceinit").write_text("set ngbehavior=ps\n")
+    (tmp_path / "vendor.lib").write_text(
+        ".SUBCKT part p q PARAMS: r=50\nR1 p q {LIMIT(r,10,30)}\n.ENDS\n"
+    )
+    deck = BODY.replace("R1 in a 30", ".include vendor.lib\nX1 in a part")
+    assert compare(exact(), run(f"title\n{deck}")).passed
+
+
 def test_a_gate_that_only_leakage_biases_is_reported(run, recwarn):
     stage = "title\nV1 vdd 0 5\nRd vdd out 200\nJ1 out in 0 j\n.model j njf(vto=-1 beta=10m)\n"
     run(stage + "Rg in 0 1meg\n")
