@@ -142,9 +142,11 @@ class Stub(Line):
 
 
 def _loss_temperature(values: Values) -> Value:
-    losses = (values[key] for key in _LOSS_KEYS if key in values)
-    is_lossy = any(isinstance(loss, np.ndarray) or loss for loss in losses)
-    return values["temperature"] if is_lossy else None
+    """None for a lossless element, which a stated loss of zero is too."""
+    for key in _LOSS_KEYS:
+        if key in values and (isinstance(values[key], np.ndarray) or values[key]):
+            return values["temperature"]
+    return None
 
 
 def _hyperbolic(grid: Grid, values: Values) -> tuple[Value, Value]:
