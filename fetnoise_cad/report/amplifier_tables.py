@@ -163,7 +163,7 @@ def _response_columns(prediction: Prediction) -> dict[str, Value]:
         "output_return_loss_db": -decibels(two_port, 2, 2),
         "isolation_db": -decibels(two_port, 1, 2),
         "available_gain_db": two_port.available_gain_db(),
-        "tmin_k": two_port.tmin,
+        "tmin_k": np.where(prediction.blocked, np.nan, two_port.tmin),
         "noise_limit_k": prediction.limit,
         "k": two_port.k,
         "mu": two_port.mu,

@@ -77,7 +77,8 @@ def test_a_transmission_zero_spoils_no_other_frequency(ngspice, run, tmp_path, z
     others = network.f != 10e9
     assert_allclose(network.noise_freq.f, network.f[others])
     assert_allclose(10 * np.log10(network.nf(50))[others], table["nf_db"][others], rtol=1e-6)
-    assert (table["tmin_k"] >= 0).all()
+    assert (table["tmin_k"][others] >= 0).all()
+    assert np.isnan(table["tmin_k"][~others]).all()
 
 
 def test_a_filter_whose_stop_band_is_written_as_zero(run, tmp_path):
