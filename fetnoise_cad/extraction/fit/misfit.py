@@ -20,7 +20,7 @@ QUANTITIES = ("S", "NFmin", "Γopt", "Rn")
 TOLERANCES = np.array([0.025, 0.05, 0.04, 0.10])
 """The errors that count alike: relative, dB, absolute and relative."""
 # A lumped circuit's errors are smooth, so many rows are worth only a few independent ones.
-INDEPENDENT_VALUES = np.array([96.0, 24.0, 24.0, 32.0])
+INDEPENDENT_VALUES = np.array([96.0, 24.0, 40.0, 40.0])
 VALUES_PER_ROW = np.array([8, 2, 3, 3])
 DEGREES_OF_FREEDOM = 8.0
 FINEST_LEVEL = 0.01
