@@ -21,7 +21,7 @@ from fetnoise_cad.network.matrix import Matrix
 
 LEAST_TURNS = 6.0
 """Of S21's phase over the band. The poles can hold the echoes of a shorter line."""
-_MARGINS = (0.25, 1.0, 2.5)
+_MARGINS = (0.25, 1.5, 4.0)
 """Turns of delay that are left to the halves, which must stay causal."""
 _LEAST_ROWS, _HALF_ROWS, _MAX_ROWS = 30, 300, 5000
 _MAX_DEGREE = 24

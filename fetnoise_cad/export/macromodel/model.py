@@ -126,18 +126,18 @@ def _judged_rows(data: TwoPortData, band: Band, temperature: float | None) -> Tw
 
 def _describe(response: Response, band: Band, errors: Errors, passive: bool) -> tuple[str, ...]:
     noise, delay = response.sections[0].noise, response.delay
-    form = f"{response.order} poles"
+    form = _poles(response.order)
     form += f" and {format_quantity(delay, 's')} of delay" if delay else ""
     if noise is None:
         source = "none: this model is NOISELESS"
     elif isinstance(noise, ThermalNoise):
         source = f"thermal at {format_quantity(noise.temperature, 'K')}, whatever .temp is"
     else:
-        source = f"the file's, shaped by {noise.factor.order} poles, whatever .temp is"
+        source = f"the file's, shaped by {_poles(noise.factor.order)}, whatever .temp is"
     peaks = response.peaks(band)
     bounds = ", ".join(f"|S{i + 1}{j + 1}| {peaks[i, j]:.3g}" for j in (0, 1) for i in (0, 1))
     lines = [
-        f"Band: {format_range(*band, 'Hz')}. Outside it the model is bounded, but not the part.",
+        f"Band: {format_range(*band, 'Hz')}. Outside it the model is bounded, but not accurate.",
         f"S: {form}, {'passive' if passive else 'stable'}. Peaks at any frequency: {bounds}.",
         f"Noise: {source}.",
         f"S error: {errors.s:.2g} rms, relative{_scatter(errors.s_scatter, '')}.",
@@ -148,6 +148,10 @@ def _describe(response: Response, band: Band, errors: Errors, passive: bool) -> 
             f"{_scatter(errors.nf_scatter_db, ' dB')}."
         )
     return tuple(lines)
+
+
+def _poles(count: int) -> str:
+    return f"{count} pole{'s' * (count != 1)}"
 
 
 def _scatter(scatter: float | None, unit: str) -> str:

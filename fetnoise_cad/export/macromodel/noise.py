@@ -168,7 +168,8 @@ class _Problem:
         f = self.f
         waves = fit.factor.correlation(f)
         if not fit.in_front:
-            waves = _through(np.linalg.inv(_front_to_outgoing(self.scattering.core(f))), waves)
+            back = Matrix.from_array(_front_to_outgoing(self.scattering.core(f))).inverse()
+            waves = _through(back.to_array(), waves)
         ca = _to_chain(_through(self._line(f).conjugate(), waves), self.z0)
         misses = (noise_figures(ca, _JUDGED_SOURCES) - self.wanted).T * self.weights
         swing = rms(misses[:, self.rows :]) * 2 if f.size > self.rows else 0.0

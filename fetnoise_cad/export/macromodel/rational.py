@@ -29,7 +29,7 @@ class Rational:
 
     @property
     def order(self) -> int:
-        return self.gains.shape[-1] - 1
+        return int(self.gains.shape[-1]) - 1
 
     def __call__(self, f: RealArray) -> ComplexArray:
         gains = self.gains.reshape(4, -1).T

@@ -75,17 +75,21 @@ def _least_squares(
     outside *= restraint * np.sqrt(f.size / len(outside))
     inside = basis(poles, f)
     count = inside.shape[1]
-    pull = np.linalg.qr(np.vstack([outside.real, outside.imag, 1e-10 * np.eye(count)]), mode="r")
+    pull = _triangle(outside.real, outside.imag, 1e-10 * np.eye(count))
     pull = np.column_stack([pull, np.zeros(count)])
     gains, inverses = [], []
     for s, weights in zip(
         samples.s.reshape(-1, 4).T, samples.weights.reshape(-1, 4).T, strict=True
     ):
         system = np.column_stack([inside, s]) * weights[:, None]
-        r = np.linalg.qr(np.vstack([system.real, system.imag, pull * weights.min()]), mode="r")
+        r = _triangle(system.real, system.imag, pull * weights.min())
         inverses.append(solve_triangular(r[:count, :count], np.eye(count)))
         gains.append(solve_triangular(r[:count, :count], r[:count, count]))
     return np.reshape(gains, (2, 2, count)), np.array(inverses)
+
+
+def _triangle(*blocks: RealArray) -> RealArray:
+    return np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
 
 
 def _peaks(

@@ -105,7 +105,7 @@ def _weights(f: RealArray, s: ComplexArray, sizes: RealArray) -> RealArray:
     padded = np.pad(np.abs(s[:, 1, 0]), 1, mode="edge")
     level = np.maximum.reduce([padded[2:], padded[1:-1], padded[:-2]]) / sizes[1, 0]
     weights[:, 1, 0] /= np.sqrt(np.clip(level, 1e-4, 1))
-    return weights
+    return np.asarray(weights)
 
 
 def _free_trials(samples: Samples, highest: int) -> list[_Trial]:
