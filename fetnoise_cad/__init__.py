@@ -7,9 +7,10 @@ command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from fetnoise_cad.errors import FetNoiseWarning, InputError, SimulatorError
+from fetnoise_cad.errors import FetNoiseWarning, InputError
 
 if TYPE_CHECKING:
+    from fetnoise_cad.amplifier.amplifier import Amplifier
     from fetnoise_cad.amplifier.file import load_amplifier
     from fetnoise_cad.devices.gupta import GuptaFet
     from fetnoise_cad.devices.model import FetModel
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Amplifier": "amplifier.amplifier",
     "BenchErrors": "extraction.bench.uncertainty",
     "FetModel": "devices.model",
     "GuptaFet": "devices.gupta",
@@ -43,13 +45,14 @@ _HOMES = {
     "extract_source_pull": "extraction.bench.tuner",
     "load_amplifier": "amplifier.file",
     "load_model": "formats.model_file",
-    "reduce_y_factor": "extraction.bench.yfactor",
     "load_wafer": "extraction.gupta",
+    "reduce_y_factor": "extraction.bench.yfactor",
     "save_model": "formats.model_file",
     "screen_wafer": "extraction.gupta_screening",
 }
 
 __all__ = [
+    "Amplifier",
     "BenchErrors",
     "FetModel",
     "FetNoiseWarning",
@@ -59,7 +62,6 @@ __all__ = [
     "NoiseFigures",
     "NoiseSource",
     "NoisyTwoPort",
-    "SimulatorError",
     "calibrate_receiver",
     "extract_cold_fet",
     "extract_f50",
@@ -77,3 +79,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,76 @@
+"""The manual's commands and programs run as shown, and its links lead somewhere."""
+
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("netlists/*.md")]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").replace("&& .venv/bin/", "\n")
+    words = [shlex.split(line, comments=True) for line in lines.splitlines()]
+    return [line[1:] for line in words if line[:1] == ["fetnoise"]]
+
+
+def expanded(word):
+    return sorted(Path().glob(word)) if "*" in word else [word]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def pages(having):
+    return pytest.mark.parametrize("page", list(filter(having, PAGES)), ids=lambda page: page.stem)
+
+
+@pytest.fixture
+def in_a_clone(tmp_path, monkeypatch):
+    for folder in ("examples", "netlists"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+
+
+@pages(commands)
+def test_commands_run(page, in_a_clone, fetnoise, ngspice, vacask):
+    for words in commands(page):
+        # A whole search belongs to the benchmarks. Without it, goals may be missed.
+        short, allowed = (["--rounds", "0"], (0, 1)) if words[0] == "optimize" else ([], (0,))
+        result = fetnoise(*(part for word in words for part in expanded(word)), *short)
+        assert result.status in allowed, f"{shlex.join(words)}\n{result.out}{result.err}"
+
+
+@pages(lambda page: blocks(page, "python"))
+@pytest.mark.filterwarnings("ignore::fetnoise_cad.FetNoiseWarning")
+def test_programs_run_on_public_names(page, in_a_clone, capsys):
+    for program in blocks(page, "python"):
+        assert "fetnoise_cad." not in program
+        Path("program.py").write_text(program)
+        runpy.run_path("program.py", run_name="__main__")
+        assert capsys.readouterr().out
+
+
+def test_links_lead_somewhere():
+    broken = []
+    for page in PAGES:
+        for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {name}#{anchor}")
+    assert broken == []
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
