@@ -11,7 +11,7 @@ import numpy as np
 from fetnoise_cad.devices.device import OperatingPoint
 from fetnoise_cad.devices.model import NEAR_TEMPERATURE
 from fetnoise_cad.errors import InputError, located, warn
-from fetnoise_cad.extraction.checks import Finding, check_data
+from fetnoise_cad.extraction.check.two_port import Finding, check_data
 from fetnoise_cad.extraction.fit.inputs import Measurement
 from fetnoise_cad.extraction.fit.labels import stated_point
 from fetnoise_cad.formats.touchstone import TouchstoneFile, read_networks

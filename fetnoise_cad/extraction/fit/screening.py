@@ -7,7 +7,7 @@ import numpy as np
 
 from fetnoise_cad.devices.device import Device
 from fetnoise_cad.errors import InputError
-from fetnoise_cad.extraction.checks import ports_look_swapped
+from fetnoise_cad.extraction.check.two_port import ports_look_swapped
 from fetnoise_cad.extraction.fit.inputs import Z0, Measurement
 from fetnoise_cad.network.resample import MEASUREMENT_GAIN
 

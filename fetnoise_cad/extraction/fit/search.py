@@ -28,8 +28,8 @@ from fetnoise_cad.extraction.fit.sharing import Ratios
 SEARCH_ROWS = 24
 STARTS: dict[Circuit, int] = {"die": 4, "package": 12}
 FINALISTS = 3
-CROSSINGS: dict[Circuit, int] = {"die": 2, "package": 6}
-PACKAGE_EVIDENCE = 10.0
+CROSSINGS: dict[Circuit, int] = {"die": 2, "package": 5}
+PACKAGE_EVIDENCE = 15.0
 """The score by which a package must beat a die."""
 HYBRID_ROWS = 3
 """Fewer noise rows than this cannot tell one noise model from another."""
@@ -108,6 +108,11 @@ class Search:
         for start, side in product(starts[-CROSSINGS[circuit] :], SIDES):
             crossed = leader.values[0] | {key: start[key] for key in side if key in start}
             leader = best([leader, problem.solve([crossed], rounds=3)])
+        # Pads and packages are often symmetrical, so either side is a good start for the other.
+        for source, target in (SIDES, SIDES[::-1]):
+            values, pairs = leader.values[0], zip(source, target, strict=True)
+            mirrored = values | {to: values[key] for key, to in pairs if key in values}
+            leader = best([leader, problem.solve([mirrored], rounds=3)])
         return leader
 
     def choose_circuit(self) -> tuple[Circuit, Solution]:

@@ -8,7 +8,7 @@ from fetnoise_cad.extraction.fit.priors import CORRELATION, PADS, SLOPES, option
 from fetnoise_cad.extraction.fit.problem import ELEMENT_COST, Solution
 from fetnoise_cad.network.arrays import RealArray
 
-HYBRID_EVIDENCE = 10.0
+HYBRID_EVIDENCE = 15.0
 """The score by which the hybrid model must beat Pospieszalski's, for each set of noise data."""
 LEAKAGE_EVIDENCE = 20.0
 """The score by which a conducting input must beat a gate, before a part is called no FET."""
