@@ -13,8 +13,8 @@ import numpy as np
 import skrf
 
 from fetnoise_cad import load_model
-from fetnoise_cad.export.library import Manifest, write_library
-from fetnoise_cad.export.library_grid import LibraryGrid
+from fetnoise_cad.export.library.files import Manifest, write_library
+from fetnoise_cad.export.library.grid import LibraryGrid
 from fetnoise_cad.formats.outputs import OutputFolder
 
 MODEL = Path(__file__).parent.parent / "examples" / "synthetic_hemt.toml"

@@ -9,7 +9,7 @@ import numpy as np
 
 from fetnoise_cad.amplifier.amplifier import Amplifier
 from fetnoise_cad.errors import FetNoiseWarning, InputError, warn
-from fetnoise_cad.formats.tables import Column, read_table
+from fetnoise_cad.formats.tables.reader import Column, read_table
 from fetnoise_cad.formats.touchstone import read_touchstone
 from fetnoise_cad.network.arrays import RealArray, abs2, db10
 from fetnoise_cad.network.matrix import Matrix

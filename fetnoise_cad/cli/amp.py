@@ -8,14 +8,14 @@ from typing import Annotated
 import typer
 
 from fetnoise_cad.amplifier.amplifier import Amplifier
-from fetnoise_cad.amplifier.design_tables import check_design_tables
+from fetnoise_cad.amplifier.design.goals import read_goals
+from fetnoise_cad.amplifier.design.schedule import judge
+from fetnoise_cad.amplifier.design.settings import check_design_tables
+from fetnoise_cad.amplifier.design.yield_analysis import plan_yield
+from fetnoise_cad.amplifier.design.yield_result import YieldResult
 from fetnoise_cad.amplifier.file import load_amplifier, parse_td
-from fetnoise_cad.amplifier.goals import read_goals
 from fetnoise_cad.amplifier.measurement import FittedTd, Trace, fit_td, read_measurement
 from fetnoise_cad.amplifier.prediction import predict
-from fetnoise_cad.amplifier.schedule import judge
-from fetnoise_cad.amplifier.yield_analysis import plan_yield
-from fetnoise_cad.amplifier.yield_result import YieldResult
 from fetnoise_cad.cli.amp_output import print_results, recorded_warnings, write_data, write_report
 from fetnoise_cad.cli.options import OutputDir, Verify, optional_quantity
 from fetnoise_cad.cli.terminal import progress

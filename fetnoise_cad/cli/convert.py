@@ -11,7 +11,7 @@ import typer
 from fetnoise_cad import __version__
 from fetnoise_cad.cli.options import ReferenceImpedance, quantity
 from fetnoise_cad.errors import InputError, located, warn
-from fetnoise_cad.extraction.checks import has_errors
+from fetnoise_cad.extraction.check.two_port import has_errors
 from fetnoise_cad.formats.outputs import OutputFolder
 from fetnoise_cad.formats.text import file_stem
 from fetnoise_cad.formats.touchstone import TouchstoneFile, read_networks

@@ -11,9 +11,9 @@ from fetnoise_cad.cli.export_summary import print_summary, write_summary
 from fetnoise_cad.cli.options import Frequencies, OutputDir, ReferenceImpedance, Verify, quantity
 from fetnoise_cad.cli.terminal import progress
 from fetnoise_cad.errors import InputError, located, warn
-from fetnoise_cad.export.library import Manifest, write_library
-from fetnoise_cad.export.library_grid import LibraryGrid
-from fetnoise_cad.export.library_summary import Summary
+from fetnoise_cad.export.library.files import Manifest, write_library
+from fetnoise_cad.export.library.grid import LibraryGrid
+from fetnoise_cad.export.library.summary import Summary
 from fetnoise_cad.formats.model_file import load_model
 from fetnoise_cad.formats.outputs import OutputFolder
 from fetnoise_cad.formats.sweeps import parse_frequencies, parse_sweep

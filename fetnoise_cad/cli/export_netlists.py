@@ -9,7 +9,7 @@ from typing import Any
 from fetnoise_cad.cli.terminal import progress
 from fetnoise_cad.devices.model import FetModel, TdAssumption
 from fetnoise_cad.errors import FetNoiseWarning, InputError, warn
-from fetnoise_cad.export.fet import MANY_NODES, fet_subcircuit
+from fetnoise_cad.export.fet.subcircuit import MANY_NODES, fet_subcircuit
 from fetnoise_cad.export.netlist import spice_text, veriloga_text
 from fetnoise_cad.formats.outputs import OutputFolder
 from fetnoise_cad.formats.text import file_stem

@@ -3,9 +3,9 @@
 import math
 
 from fetnoise_cad.cli.terminal import print_table
-from fetnoise_cad.export.library import Manifest
-from fetnoise_cad.export.library_grid import AXES
-from fetnoise_cad.export.library_summary import FLAT, LeastNoise, Summary
+from fetnoise_cad.export.library.files import Manifest
+from fetnoise_cad.export.library.grid import AXES
+from fetnoise_cad.export.library.summary import FLAT, LeastNoise, Summary
 from fetnoise_cad.formats.outputs import OutputFolder
 from fetnoise_cad.formats.text import file_stem
 from fetnoise_cad.network.noise_parameters import figure_db

@@ -10,14 +10,14 @@ import numpy as np
 import typer
 
 from fetnoise_cad.amplifier.amplifier import Amplifier
-from fetnoise_cad.amplifier.design_tables import MAX_ROUNDS
-from fetnoise_cad.amplifier.e_series import SERIES
+from fetnoise_cad.amplifier.design.e_series import SERIES
+from fetnoise_cad.amplifier.design.goals import Goal
+from fetnoise_cad.amplifier.design.optimize import Optimum, optimize, plan_search
+from fetnoise_cad.amplifier.design.rewrite import rewritten
+from fetnoise_cad.amplifier.design.schedule import Verdict, at_ambient, judge
+from fetnoise_cad.amplifier.design.settings import MAX_ROUNDS
 from fetnoise_cad.amplifier.file import read_amplifier
-from fetnoise_cad.amplifier.goals import Goal
-from fetnoise_cad.amplifier.optimize import Optimum, optimize, plan_search
 from fetnoise_cad.amplifier.prediction import predict
-from fetnoise_cad.amplifier.rewrite import rewritten
-from fetnoise_cad.amplifier.schedule import Verdict, at_ambient, judge
 from fetnoise_cad.cli.options import Workers
 from fetnoise_cad.cli.terminal import print_table, progress
 from fetnoise_cad.errors import FetNoiseWarning, InputError, warn

@@ -8,13 +8,13 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from fetnoise_cad.amplifier.design_tables import MAX_SAMPLES
+from fetnoise_cad.amplifier.design.goal_figures import FIGURES
+from fetnoise_cad.amplifier.design.sensitivity import SAMPLES_PER_CAUSE
+from fetnoise_cad.amplifier.design.settings import MAX_SAMPLES
+from fetnoise_cad.amplifier.design.yield_analysis import plan_yield
+from fetnoise_cad.amplifier.design.yield_result import BAND_FIGURES, CONFIDENCE, LEVELS, YieldResult
 from fetnoise_cad.amplifier.file import load_amplifier
-from fetnoise_cad.amplifier.goal_figures import FIGURES
 from fetnoise_cad.amplifier.prediction import predict
-from fetnoise_cad.amplifier.sensitivity import SAMPLES_PER_CAUSE
-from fetnoise_cad.amplifier.yield_analysis import plan_yield
-from fetnoise_cad.amplifier.yield_result import BAND_FIGURES, CONFIDENCE, LEVELS, YieldResult
 from fetnoise_cad.cli.options import Workers, optional_quantity
 from fetnoise_cad.cli.terminal import print_table, progress
 from fetnoise_cad.errors import located, warn

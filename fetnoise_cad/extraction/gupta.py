@@ -9,7 +9,7 @@ import numpy as np
 from fetnoise_cad.devices.device import Device
 from fetnoise_cad.devices.gupta import GuptaFet, loss_conductance, output_noise_density
 from fetnoise_cad.errors import InputError, located, warn
-from fetnoise_cad.formats.tables import BadRow, Column, DataTable, read_table
+from fetnoise_cad.formats.tables.reader import BadRow, Column, DataTable, read_table
 from fetnoise_cad.formats.toml_table import signed_quantity, suggestion
 from fetnoise_cad.network.arrays import T0, RealArray, Value
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from fetnoise_cad.export.library_grid import AXES, LibraryGrid
-from fetnoise_cad.export.library_summary import Summary, noise_figures
+from fetnoise_cad.export.library.grid import AXES, LibraryGrid
+from fetnoise_cad.export.library.summary import Summary, noise_figures
 from fetnoise_cad.network.arrays import RealArray
 from fetnoise_cad.report.figures import COLOURS, new_figure, png_bytes
 from fetnoise_cad.units import format_quantity

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import skrf
 
-from fetnoise_cad.export.library import mdif_name
-from fetnoise_cad.export.library_grid import LibraryGrid
+from fetnoise_cad.export.library.files import mdif_name
+from fetnoise_cad.export.library.grid import LibraryGrid
 from fetnoise_cad.network.twoport import NoisyTwoPort
 from fetnoise_cad.simulators.compare import Agreement, compare
 

@@ -12,10 +12,10 @@ from scipy import stats
 from support.amplifiers import EXAMPLES, amplifier, fet, part, write_amplifier
 
 from fetnoise_cad import load_amplifier
-from fetnoise_cad.amplifier.percentiles import Binning, Histograms
-from fetnoise_cad.amplifier.tolerances import read_tolerances
-from fetnoise_cad.amplifier.yield_analysis import plan_yield
-from fetnoise_cad.amplifier.yield_result import LEVELS, Proportion
+from fetnoise_cad.amplifier.design.percentiles import Binning, Histograms
+from fetnoise_cad.amplifier.design.tolerances import read_tolerances
+from fetnoise_cad.amplifier.design.yield_analysis import plan_yield
+from fetnoise_cad.amplifier.design.yield_result import LEVELS, Proportion
 
 QUANTILES = np.array(LEVELS) / 100
 

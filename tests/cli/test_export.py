@@ -8,9 +8,10 @@ import pytest
 import skrf
 
 from fetnoise_cad import __version__, load_model
-from fetnoise_cad.export import library, library_grid
-from fetnoise_cad.export.library import Manifest, write_library
-from fetnoise_cad.export.library_grid import LibraryGrid
+from fetnoise_cad.export.library import files as library
+from fetnoise_cad.export.library import grid as library_grid
+from fetnoise_cad.export.library.files import Manifest, write_library
+from fetnoise_cad.export.library.grid import LibraryGrid
 from fetnoise_cad.formats.outputs import OutputFolder
 
 F = np.linspace(2e9, 26e9, 7)

@@ -6,7 +6,8 @@ import pytest
 from support.fets import CHIP, LOW_CURRENT, SLOPING, TEMPERATURES, hybrid, table, write_model
 
 from fetnoise_cad.cli import export_netlists
-from fetnoise_cad.export import fet, hybrid_shaping
+from fetnoise_cad.export.fet import hybrid_shaping
+from fetnoise_cad.export.fet import subcircuit as fet
 
 
 @pytest.fixture

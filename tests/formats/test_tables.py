@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fetnoise_cad.errors import InputError
-from fetnoise_cad.formats.tables import Column, read_table
+from fetnoise_cad.formats.tables.reader import Column, read_table
 
 FREQUENCY = Column("frequency", "Hz", ("freq", "f"), sign="positive")
 NF = Column("nf", "dB", ("noise_figure",))

@@ -1,7 +1,7 @@
 """Synthetic models of every kind, as text, and a way to export them."""
 
 from fetnoise_cad import load_model
-from fetnoise_cad.export.fet import fet_subcircuit
+from fetnoise_cad.export.fet.subcircuit import fet_subcircuit
 from fetnoise_cad.export.netlist import spice_text, veriloga_text
 
 UNSIZED = '[reference]\ntemperature = "297 K"\n'

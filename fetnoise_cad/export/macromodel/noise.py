@@ -16,8 +16,8 @@ from fetnoise_cad.export.macromodel.accuracy import NF_TARGET_DB, noise_figures,
 from fetnoise_cad.export.macromodel.passivity import LossFactor
 from fetnoise_cad.export.macromodel.rows import midpoints, telling_rows
 from fetnoise_cad.export.macromodel.scattering import ScatteringFit
-from fetnoise_cad.export.spectral_factor import SpectralFactor, fit_spectral_factor
-from fetnoise_cad.export.tapped_filter import band_poles
+from fetnoise_cad.export.shaping.spectral_factor import SpectralFactor, fit_spectral_factor
+from fetnoise_cad.export.shaping.tapped_filter import band_poles
 from fetnoise_cad.network.arrays import BOLTZMANN, T0, ComplexArray, RealArray, impedance
 from fetnoise_cad.network.matrix import Correlation, Matrix
 from fetnoise_cad.network.noise_parameters import NoiseParameters

@@ -9,7 +9,7 @@ from fetnoise_cad.errors import InputError, located, warn
 from fetnoise_cad.extraction.bench.noise_source import Curve
 from fetnoise_cad.extraction.bench.readings import NF_RANGE_DB, NoiseFigures
 from fetnoise_cad.extraction.bench.receiver import LARGEST_STANDARD, Receiver
-from fetnoise_cad.formats.tables import Column, DataTable, read_table
+from fetnoise_cad.formats.tables.reader import Column, DataTable, read_table
 from fetnoise_cad.limits import FREQUENCY_RANGE
 from fetnoise_cad.network.arrays import ComplexArray, Value
 from fetnoise_cad.network.noise_parameters import NoiseParameters

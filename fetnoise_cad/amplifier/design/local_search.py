@@ -1,0 +1,153 @@
+"""Two ways downhill: a quick one for many starts at once, and an exact one for the best few."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize
+
+from fetnoise_cad.amplifier.design.problem import IMPROVEMENT_PRIORITY, MARGIN, DesignProblem
+from fetnoise_cad.network.arrays import RealArray
+
+_DAMPINGS = np.array([0.15, 1.0, 8.0])
+"""The multiples of its present damping that each step tries."""
+_LONGEST_STEP = 0.3
+
+
+class Descent:
+    """Levenberg-Marquardt on the squared misses, for a batch of designs in step.
+
+    scipy's ``least_squares`` takes one start and one point at a time, which costs several times
+    more here, and its linear model cannot know that a met goal costs nothing.
+    """
+
+    def __init__(self, problem: DesignProblem, designs: RealArray, ambition: float) -> None:
+        """Goals to be improved are aimed at ``ambition`` units inside their limits."""
+        goal = problem.goal_of_row
+        stability = np.array([g.figure.needs == "stability" for g in problem.goals])
+        weights = np.array([g.weight for g in problem.goals])
+        # A goal's rows share its weight, but an instability counts however narrow it is.
+        self._scale = np.sqrt(weights / np.where(stability, 2, np.bincount(goal)))[goal]
+        self._offset = (4 * MARGIN + problem.margins + ambition * problem.improved)[goal]
+        self._problem = problem
+        self.designs = designs.copy()
+        self.costs = self._cost(problem.rows(designs))
+        self._damping = np.sqrt(self.costs) + 1
+
+    def keep(self, count: int) -> None:
+        best = np.argsort(self.costs, kind="stable")[:count]
+        self.designs, self.costs = self.designs[best], self.costs[best]
+        self._damping = self._damping[best]
+
+    def advance(self, steps: int) -> None:
+        moving = np.arange(len(self.costs))
+        for _ in range(steps):
+            if not moving.size or self.costs.min() < MARGIN**2:
+                return
+            rows, slopes = self._problem.linearised(self.designs[moving])
+            misses, slopes = (rows + self._offset) * self._scale, slopes * self._scale[:, None]
+            dampings = self._damping[moving, None] * _DAMPINGS
+            trials = np.array(
+                [
+                    [_step(self.designs[n], misses[k], slopes[k], d) for d in dampings[k]]
+                    for k, n in enumerate(moving)
+                ]
+            )
+            costs = self._cost(self._problem.rows(trials))
+            chosen = np.arange(moving.size), costs.argmin(axis=1)
+            better = costs[chosen] < self.costs[moving]
+            self.designs[moving[better]] = trials[chosen][better]
+            self.costs[moving[better]] = costs[chosen][better]
+            self._damping[moving] = np.where(better, dampings[chosen], 8 * dampings[:, -1]) + 1e-6
+            moving = moving[self._damping[moving] < 1e7]
+
+    def _cost(self, rows: RealArray) -> RealArray:
+        return np.asarray(np.sum((np.maximum(rows + self._offset, 0) * self._scale) ** 2, axis=-1))
+
+
+def _step(design: RealArray, misses: RealArray, slopes: RealArray, damping: float) -> RealArray:
+    """The damped step, found again as it brings in new rows and runs into bounds."""
+    missed = misses > 0
+    downhill = -(misses[missed] @ slopes[missed])
+    held = ((design <= 0) & (downhill < 0)) | ((design >= 1) & (downhill > 0))
+    step = np.zeros_like(design)
+    for _ in range(3):
+        rows = slopes[missed]
+        free = rows[:, ~held]
+        normal = free.T @ free + damping * np.eye(free.shape[1])
+        step[~held] = np.linalg.solve(normal, -(misses[missed] + rows @ (step * held)) @ free)
+        inside = np.clip(design + step, 0, 1) - design
+        outside, step = np.abs(inside - step) > 1e-12, inside
+        new = (misses + slopes @ step > 0) & ~missed
+        if not (new.any() or outside.any()):
+            break
+        missed, held = missed | new, held | outside
+    return np.clip(design + step / max(1, np.abs(step).max() / _LONGEST_STEP), 0, 1)
+
+
+def refine(
+    problem: DesignProblem, design: RealArray, steps: int, free: NDArray[np.bool_] | None = None
+) -> RealArray:
+    """The design of least merit near this one, by SLSQP, moving only the ``free`` variables.
+
+    Each goal has a slack for its worst miss, and their weighted sum is made least. Unlike least
+    squares, which misses every goal a little, this meets the goals that it can.
+    """
+    free = np.ones(design.size, bool) if free is None else free
+    goal, improved = problem.goal_of_row, problem.improved[problem.goal_of_row]
+    (rows,), (slopes,) = problem.linearised(design[None])
+    best, least = design, problem.merit(rows)
+    if not free.any() or (least == 0 and not improved.any()):
+        return design
+    # SLSQP's first guess of the curvature is 1, so the variables are stretched to suit.
+    stretch = np.clip(np.abs(slopes[rows > -1][:, free]).max(axis=0, initial=0) / 8, 2, 30)
+    count, goals = int(free.sum()), len(problem.goals)
+    picked = np.concatenate([np.arange(goal.size), np.flatnonzero(improved)])
+    margins = problem.margins[goal[picked]]
+    slacks = np.eye(goals + 1)[np.concatenate([goal, np.full(improved.sum(), goals)])]
+    prices = np.r_[np.zeros(count), problem.priorities, IMPROVEMENT_PRIORITY * improved.any()]
+    prices *= 1 / IMPROVEMENT_PRIORITY if least < 0.1 else 3.0
+
+    def unpacked(x: RealArray) -> RealArray:
+        moved = design.copy()
+        moved[free] = np.clip(x[:count] / stretch, 0, 1)
+        return moved
+
+    def room(x: RealArray) -> RealArray:
+        nonlocal best, least
+        rows = problem.rows(moved := unpacked(x))
+        if (merit := problem.merit(rows)) < least:
+            best, least = moved, merit
+        return np.asarray(slacks @ x[count:] - rows[picked] - margins)
+
+    def room_slopes(x: RealArray) -> RealArray:
+        slopes = problem.linearised(unpacked(x)[None])[1][0]
+        return np.hstack([-slopes[picked][:, free] / stretch, slacks])
+
+    worst = problem.worst(rows) + problem.margins
+    constraint: Any = {"type": "ineq", "fun": room, "jac": room_slopes}
+    minimize(
+        lambda x: prices @ x,
+        np.r_[
+            design[free] * stretch, np.maximum(worst, 0), worst[problem.improved].max(initial=-1e3)
+        ],
+        jac=lambda _: prices,
+        method="SLSQP",
+        bounds=[*((0, end) for end in stretch), *[(0, None)] * goals, (None, None)],
+        constraints=constraint,
+        options={"maxiter": steps, "ftol": 1e-5},
+    )
+    return best
+
+
+def settle(
+    problem: DesignProblem, design: RealArray, steps: int, free: NDArray[np.bool_] | None = None
+) -> tuple[DesignProblem, RealArray]:
+    """Refine until nothing hides between the frequencies, and give the problem with those too."""
+    problem = problem.tightened(design)
+    for attempt in range(8):
+        design = refine(problem, design, steps // 3 if attempt else steps, free)
+        if (tighter := problem.tightened(design)) is problem:
+            break
+        problem = tighter
+    return problem, design

@@ -1,0 +1,135 @@
+"""The global search: races between many starts, of which later ones descend from the winners."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from functools import partial
+
+import numpy as np
+
+from fetnoise_cad.amplifier.design.local_search import Descent, settle
+from fetnoise_cad.amplifier.design.problem import MARGIN, DesignProblem
+from fetnoise_cad.errors import FetNoiseWarning
+from fetnoise_cad.network.arrays import RealArray
+from fetnoise_cad.parallel import run_jobs
+
+RACES_PER_ROUND = 4
+FINALISTS = 4
+
+_HEATS = ((12, 5), (6, 6), (3, 8), (1, 6), (1, 6), (1, 6))
+"""How many starts stay in a race, and for how many steps."""
+_PARENTS = 5
+_REFINEMENT_STEPS = 90
+
+
+class Search:
+    """Its work is counted in steps, so a seed gives one result on any number of workers."""
+
+    def __init__(self, problem: DesignProblem, seed: int, rounds: int) -> None:
+        self.problem, self._rounds = problem, rounds
+        self._random = np.random.default_rng(seed)
+        self._best = (problem.fine.merit(problem.fine.rows(problem.start)), problem.start)
+        self._winners = np.empty((0, len(problem.variables)))
+        self._ambition = 1.0
+
+    @property
+    def best(self) -> RealArray:
+        """The best design so far. It is valid at any moment, also after an interruption."""
+        return self._best[1]
+
+    @property
+    def jobs(self) -> int:
+        return 1 + self._rounds * RACES_PER_ROUND + FINALISTS
+
+    def run(self, executor: Executor | None, advance: Callable[[int], None]) -> None:
+        """Stops as soon as every goal is met, unless one is to be improved."""
+
+        def each(job: Callable[[RealArray], RealArray], inputs: Sequence[RealArray]) -> RealArray:
+            def noted() -> Iterator[RealArray]:
+                for design in run_jobs(partial(_quietly, job), inputs, executor, workers=1):
+                    self._offer(design)
+                    advance(1)
+                    yield design
+
+            return np.array(list(noted()))
+
+        # The user's own design comes first: if a solution lies near it, that is the one wanted.
+        if not self._is_solved:
+            self._admit(each(partial(_race, self.problem, 0.0), [self.problem.start[None]]))
+        for _ in range(self._rounds):
+            if self._is_solved:
+                return
+            starts = [self._starts() for _ in range(RACES_PER_ROUND)]
+            self._admit(each(partial(_race, self.problem, self._ambition), starts))
+        if not self._is_solved:
+            each(partial(_finish, self.problem), list(self._winners[:FINALISTS]))
+
+    @property
+    def _is_solved(self) -> bool:
+        return self._best[0] == 0 and not self.problem.improved.any()
+
+    def _offer(self, design: RealArray) -> None:
+        merit = self.problem.fine.merit(self.problem.fine.rows(design))
+        if merit < self._best[0]:
+            self._best = (merit, design)
+
+    def _admit(self, designs: RealArray) -> None:
+        """Rank new designs among the winners, on frequencies that show the leader's faults."""
+        pool = np.concatenate([self._winners, designs])
+        for _ in range(3):
+            costs = Descent(self.problem, pool, self._ambition).costs
+            tighter = self.problem.tightened(pool[costs.argmin()])
+            if tighter is self.problem:
+                break
+            self.problem = tighter
+        distinct: list[RealArray] = []
+        for design in pool[np.argsort(costs, kind="stable")]:
+            if all(np.abs(design - other).max() > 0.15 for other in distinct):
+                distinct.append(design)
+        new_leader = not np.array_equal(distinct[:1], self._winners[:1])
+        self._winners = np.array(distinct)
+        worst, improved = self.problem.worst(self.problem.rows(distinct[0])), self.problem.improved
+        is_close = worst.max() < 10 * MARGIN
+        if improved.any():
+            self._ambition = max(-worst[improved].max(), 0) + is_close
+        elif is_close and new_leader and not self._is_solved:
+            self._offer(_finish(self.problem, distinct[0]))
+
+    def _starts(self) -> RealArray:
+        """Random ones at first. Then winners with one network drawn anew, or taken from another.
+
+        Transistors isolate the networks between them, so each is nearly a problem of its own.
+        """
+        random, sections = self._random, self.problem.sections
+        starts = random.random((_HEATS[0][0], sections.size))
+        if len(self._winners) < 3:
+            return starts
+        parents = self._winners[:_PARENTS]
+        parent = parents[min(random.integers(len(parents), size=2))]
+        for start in starts:
+            redrawn = sections == random.choice(sections)
+            if random.random() < 0.25:
+                start[:] = self._winners[random.integers(len(self._winners))]
+            kept = np.clip(parent + random.normal(0, 0.03, parent.size), 0, 1)
+            start[:] = np.where(redrawn, start, kept)
+        return starts
+
+
+def _race(problem: DesignProblem, ambition: float, starts: RealArray) -> RealArray:
+    descent = Descent(problem, starts, ambition)
+    for count, steps in _HEATS:
+        descent.keep(count)
+        if count == 1 and (tighter := problem.tightened(descent.designs[0])) is not problem:
+            problem, descent = tighter, Descent(tighter, descent.designs, ambition)
+        descent.advance(steps)
+    return np.asarray(descent.designs[0])
+
+
+def _finish(problem: DesignProblem, design: RealArray) -> RealArray:
+    return settle(problem, design, _REFINEMENT_STEPS)[1]
+
+
+def _quietly(job: Callable[[RealArray], RealArray], start: RealArray) -> RealArray:
+    """Warnings about designs that are only tried would mislead. The result's are given later."""
+    with warnings.catch_warnings(action="ignore", category=FetNoiseWarning):
+        return job(start)

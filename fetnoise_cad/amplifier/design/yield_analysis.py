@@ -1,0 +1,201 @@
+"""Monte Carlo over an amplifier's tolerances: percentile bands, yield and sensitivities."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fetnoise_cad.amplifier.amplifier import Amplifier
+from fetnoise_cad.amplifier.design.goal_figures import FIGURES, Sweep
+from fetnoise_cad.amplifier.design.goals import Goal, read_goals
+from fetnoise_cad.amplifier.design.percentiles import Binning, Histograms
+from fetnoise_cad.amplifier.design.schedule import CHECK_DENSITY, Schedule, around_peaks
+from fetnoise_cad.amplifier.design.sensitivity import moments, ranked
+from fetnoise_cad.amplifier.design.settings import read_yield_settings
+from fetnoise_cad.amplifier.design.tolerances import Tolerances, read_tolerances
+from fetnoise_cad.amplifier.design.yield_result import (
+    BAND_FIGURES,
+    LEVELS,
+    Proportion,
+    Scatter,
+    YieldResult,
+)
+from fetnoise_cad.errors import FetNoiseWarning, InputError
+from fetnoise_cad.network.arrays import RealArray
+from fetnoise_cad.parallel import run_jobs, worker_pool
+
+MAX_FREQUENCIES = 10_001
+
+_POINTS_AT_ONCE = 12_000
+"""Samples times frequencies in one evaluation, which keeps its arrays in the cache."""
+_POINTS_IN_A_JOB = 300_000
+_SAMPLES_IN_A_JOB = 4000
+_JOBS_IN_FLIGHT = 64
+_PILOT_SAMPLES = 32
+
+
+class _Tally(NamedTuple):
+    bins: NDArray[np.uint16]
+    passed: NDArray[np.int64]
+    moments: RealArray
+
+
+@dataclass(frozen=True, eq=False)
+class YieldStudy:
+    sweep: Sweep
+    schedule: Schedule
+    tolerances: Tolerances
+    samples: int
+    seed: int
+    has_goals: bool
+
+    def run(
+        self, workers: int | None = None, advance: Callable[[int], None] = lambda _: None
+    ) -> YieldResult:
+        """``advance`` is told the number of samples just done."""
+        goals, causes = self.schedule.goals, self.tolerances.causes
+        (nominal,) = self.figures(np.zeros((1, len(causes))))
+        # Every cause at one end and then the other, for the warnings that samples could raise.
+        self.figures(np.outer([-1, 1], [cause.reach for cause in causes]))
+        binning = Binning.around(self._sampled(0, _PILOT_SAMPLES)[1])
+        histograms, passed, sums = Histograms(binning), np.zeros(len(goals) + 1, int), np.zeros(())
+        size = min(max(_POINTS_IN_A_JOB // self._points, 16), _SAMPLES_IN_A_JOB)
+        with worker_pool(workers, ceil(self.samples / size)) as executor:
+            for jobs in self._waves(binning, size):
+                for tally in run_jobs(_tally, jobs, executor, workers=1):
+                    histograms.add(tally.bins)
+                    passed, sums = passed + tally.passed, sums + tally.moments
+                    advance(len(tally.bins))
+        levels, count = histograms.percentiles(LEVELS), len(goals)
+        shares = [Proportion(int(n), self.samples) if self.has_goals else None for n in passed]
+        sensitivities = ranked(sums, [cause.name for cause in causes])
+        return YieldResult(
+            self.sweep.amplifier.name,
+            self.sweep.amplifier.temperature,
+            self.samples,
+            self.sweep.f,
+            dict(zip(BAND_FIGURES, np.split(nominal[count:], len(BAND_FIGURES)), strict=True)),
+            dict(zip(BAND_FIGURES, np.hsplit(levels[:, count:], len(BAND_FIGURES)), strict=True)),
+            tuple(
+                Scatter(goal, nominal[n], levels[:, n], sensitivities[n], shares[n])
+                for n, goal in enumerate(goals)
+            ),
+            shares[-1],
+            self._noise_limit(),
+        )
+
+    def figures(self, draws: RealArray) -> RealArray:
+        """For each sample: every goal's worst value, then ``BAND_FIGURES`` over frequency."""
+        goals, f = self.schedule.goals, self.sweep.f
+        table = np.empty((len(draws), len(goals) + len(BAND_FIGURES) * f.size))
+        for sweep in dict.fromkeys([self.sweep, *self.schedule.sweeps]):
+            # A whole chain divides its own work, and gains from large batches.
+            step = max((_POINTS_AT_ONCE if sweep.by_stage else _POINTS_IN_A_JOB) // sweep.f.size, 1)
+            overrides = self.tolerances.overrides(sweep.amplifier, draws)
+            for first in range(0, len(draws), step):
+                rows = slice(first, first + step)
+                with np.errstate(all="ignore"):
+                    response = sweep.respond({a: value[rows] for a, value in overrides.items()})
+                    for n, (number, columns) in enumerate(self.schedule.places):
+                        if self.schedule.sweeps[number] is sweep:
+                            table[rows, n] = goals[n].worst(goals[n].values(response, columns))
+                    for n, key in enumerate(BAND_FIGURES if sweep is self.sweep else ()):
+                        start = len(goals) + n * f.size
+                        table[rows, start : start + f.size] = FIGURES[key].value(response)
+        # A perfect match has an infinite return loss, and a one-way stage an infinite K.
+        return np.clip(table, -1e30, 1e30, out=table)
+
+    def _noise_limit(self) -> RealArray | None:
+        if not any(goal.key == "noise_above_limit" for goal in self.schedule.goals):
+            return None
+        with np.errstate(all="ignore"):
+            return np.asarray(self.sweep.respond({}).noise_limit)
+
+    def _waves(self, binning: Binning, size: int) -> Iterator[list["_Job"]]:
+        """Jobs of ``size`` samples, so few at a time that their results cannot pile up."""
+        for wave in range(0, self.samples, size * _JOBS_IN_FLIGHT):
+            firsts = range(wave, min(wave + size * _JOBS_IN_FLIGHT, self.samples), size)
+            yield [(self, binning, first, min(size, self.samples - first)) for first in firsts]
+
+    def _sampled(self, first: int, count: int) -> tuple[RealArray, RealArray]:
+        draws = self.tolerances.draw(self.seed, first, count)
+        with warnings.catch_warnings(action="ignore", category=FetNoiseWarning):
+            table = self.figures(draws)
+        if np.isnan(table).any():
+            number = first + int(np.isnan(table).any(axis=1).argmax()) + 1
+            raise InputError(f"{self.sweep.amplifier.path}: sample {number} has undefined figures")
+        return draws, table
+
+    @property
+    def _points(self) -> int:
+        return sum(sweep.f.size for sweep in {self.sweep, *self.schedule.sweeps})
+
+
+_Job = tuple[YieldStudy, Binning, int, int]
+
+
+def _tally(job: _Job) -> _Tally:
+    study, binning, first, count = job
+    goals = study.schedule.goals
+    draws, table = study._sampled(first, count)
+    met = np.array([goal.is_met(table[:, n]) for n, goal in enumerate(goals)])
+    scaled = draws / [cause.deviation for cause in study.tolerances.causes]
+    return _Tally(
+        binning.bins(table),
+        np.r_[met.sum(axis=1), met.all(axis=0).sum()],
+        moments(scaled, table[:, : len(goals)] - binning.centre[: len(goals)]),
+    )
+
+
+def plan_yield(
+    amplifier: Amplifier,
+    f: ArrayLike | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+) -> YieldStudy:
+    """Arguments that are given replace those of the file."""
+    stated = read_yield_settings(amplifier)
+    tolerances, goals = read_tolerances(amplifier), read_goals(amplifier)
+    if not tolerances.causes:
+        raise InputError(
+            f"{amplifier.path}: has no tolerances. Give an element a line such as "
+            'tolerance = { l = "5 %" }'
+        )
+    sweep = Sweep(amplifier, amplifier.frequencies(f), noisy=True)
+    if sweep.f.size > MAX_FREQUENCIES:
+        raise InputError(f"a yield takes up to {MAX_FREQUENCIES:,} frequencies: use --freq")
+    schedule = _schedule(amplifier, goals) if goals else _without_goals(sweep)
+    for other in schedule.sweeps:
+        tolerances.check(other.amplifier)
+    seed = stated.seed if seed is None else seed
+    return YieldStudy(sweep, schedule, tolerances, samples or stated.samples, seed, bool(goals))
+
+
+def _schedule(amplifier: Amplifier, goals: Sequence[Goal]) -> Schedule:
+    """Twice the search's frequencies, and more around the nominal design's weakest points."""
+    fine = [goal.frequencies(CHECK_DENSITY) for goal in goals]
+    rows = Schedule.of(amplifier, goals, fine).each(Goal.steering, lambda s: s.respond({}))
+    grids = [
+        np.union1d(goal.frequencies(2), around_peaks(f, row, -np.inf))
+        if goal.figure.needs == "stability"
+        else goal.frequencies(4)
+        for goal, f, row in zip(goals, fine, rows, strict=True)
+    ]
+    schedule = Schedule.of(amplifier, goals, grids)
+    staged = {
+        n for goal, (n, _) in zip(goals, schedule.places, strict=True) if goal.key == "loop_gain"
+    }
+    sweeps = [replace(sweep, by_stage=n in staged) for n, sweep in enumerate(schedule.sweeps)]
+    return replace(schedule, sweeps=sweeps)
+
+
+def _without_goals(sweep: Sweep) -> Schedule:
+    """The lowest gain and the highest noise of the sweep, so that causes can still be ranked."""
+    band, temperature = (sweep.f[0], sweep.f[-1]), sweep.amplifier.temperature
+    figures = (("gain", "min"), ("noise_temperature", "max"))
+    goals = [Goal(key, bound, 1.0, band, temperature) for key, bound in figures]
+    return Schedule(goals, [sweep.f] * 2, [sweep], [(0, slice(None))] * 2)

@@ -1,0 +1,83 @@
+"""What a Monte Carlo run over an amplifier's tolerances finds."""
+
+from dataclasses import dataclass
+
+from scipy.special import betaincinv
+
+from fetnoise_cad.amplifier.design.goals import Goal
+from fetnoise_cad.amplifier.design.sensitivity import Sensitivity
+from fetnoise_cad.network.arrays import RealArray
+
+CONFIDENCE = 0.95
+LEVELS = (1.0, 5.0, 50.0, 95.0, 99.0)
+BAND_FIGURES = ("gain", "noise_temperature", "input_return_loss", "output_return_loss")
+
+
+@dataclass(frozen=True)
+class Proportion:
+    passed: int
+    samples: int
+
+    @property
+    def fraction(self) -> float:
+        return self.passed / self.samples
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Clopper and Pearson's exact interval, at ``CONFIDENCE``."""
+        passed, failed, tail = self.passed, self.samples - self.passed, (1 - CONFIDENCE) / 2
+        low = betaincinv(passed, failed + 1, tail) if passed else 0.0
+        high = betaincinv(passed + 1, failed, 1 - tail) if failed else 1.0
+        return float(low), float(high)
+
+    @property
+    def percent(self) -> str:
+        return self._percent(self.fraction)
+
+    def describe(self) -> str:
+        low, high = map(self._percent, self.interval)
+        return f"{self.percent} % ({low} to {high} %)"
+
+    def _percent(self, fraction: float) -> str:
+        """With enough digits that one failure never shows as 100 %."""
+        return f"{100 * fraction:.{max(len(str(self.samples - 1)) - 2, 1)}f}"
+
+
+@dataclass(frozen=True, eq=False)
+class Scatter:
+    """How the worst value of one figure over a band varies from sample to sample."""
+
+    goal: Goal
+    nominal: float
+    percentiles: RealArray
+    """At ``LEVELS``."""
+    sensitivities: tuple[Sensitivity, ...]
+    passing: Proportion | None
+    """None where the file has no goal, so that ``goal`` only names a figure."""
+
+    @property
+    def label(self) -> str:
+        if self.passing:
+            return self.goal.describe()
+        return f"{'highest' if self.goal.bound == 'max' else 'lowest'} {self.goal.figure.label}"
+
+
+@dataclass(frozen=True, eq=False)
+class YieldResult:
+    name: str
+    temperature: float
+    samples: int
+    f: RealArray
+    nominal: dict[str, RealArray]
+    bands: dict[str, RealArray]
+    """For each of ``BAND_FIGURES``, its percentiles as (``LEVELS``, frequency)."""
+    scatters: tuple[Scatter, ...]
+    passing: Proportion | None
+    """The samples that meet every goal."""
+    noise_limit: RealArray | None
+    """The nominal design's, in kelvin, where a goal refers to it."""
+
+    def critical(self) -> list[Scatter]:
+        """The figures that have ranked causes, from the most often missed down."""
+        ranked = [scatter for scatter in self.scatters if scatter.sensitivities]
+        return sorted(ranked, key=lambda scatter: scatter.passing.passed if scatter.passing else 0)

@@ -1,0 +1,1 @@
+"""A FET model as one scalable, noisy subcircuit."""

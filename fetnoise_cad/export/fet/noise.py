@@ -1,0 +1,71 @@
+"""The noise sources of the intrinsic FET that need no approximation."""
+
+import math
+from dataclasses import dataclass, field
+
+from fetnoise_cad.devices.parameters import terms
+from fetnoise_cad.export.fet.values import Terms
+from fetnoise_cad.export.netlist import Signal, Subcircuit
+from fetnoise_cad.export.netlist.expression import Term, is_zero, maximum, nominal, sqrt
+from fetnoise_cad.limits import FREQUENCY_RANGE
+from fetnoise_cad.network.arrays import FOUR_K, T0
+
+UNPHYSICAL = "the noise matrix is not positive semi-definite at this current"
+_DERIVATIVE_SCALE = 1e3
+"""Henries per farad, to give the differentiating inductor an ordinary size."""
+
+
+@dataclass(frozen=True)
+class NoiseSources:
+    tg: Term = 0.0
+    """The temperature of rgs, as ``td`` is that of rds."""
+    td: Term = 0.0
+    gate_voltage: Signal = field(default_factory=Signal)
+    """In series with rgs."""
+    gate_current: Signal = field(default_factory=Signal)
+    drain_current: Signal = field(default_factory=Signal)
+
+
+def pospieszalski_sources(_: Subcircuit, values: Terms) -> NoiseSources:
+    return NoiseSources(values["tg"], values["td"])
+
+
+def white_hybrid_sources(sub: Subcircuit, values: Terms) -> NoiseSources:
+    """For a hybrid matrix that is constant and real."""
+    e, i = _correlated(sub, values["c11[0]"], values.get("c12_re[0]", 0.0), values["c22[0]"])
+    return NoiseSources(gate_voltage=e, drain_current=i)
+
+
+def pucel_sources(sub: Subcircuit, values: Terms) -> NoiseSources:
+    """The gate current is Cgs·du/dt, where u and the drain current are white."""
+    gm, p, r, scale = values["gm"], values["p"], values["r"], FOUR_K * T0
+    u, i = _correlated(sub, scale * r / gm, scale * values["c"] * sqrt(p * r), scale * p * gm)
+    node = sub.node("derivative")
+    sub.current(sub.reference, node, u, "derivative")
+    sub.inductor(node, sub.reference, values["cgs"] * _DERIVATIVE_SCALE, "derivative")
+    return NoiseSources(gate_current=sub.across(node) * (1 / _DERIVATIVE_SCALE), drain_current=i)
+
+
+def excess_noise(sub: Subcircuit, drain: str, source: str, values: Terms) -> None:
+    """1/f and trap noise, across rds."""
+    sub.flicker_current(
+        drain, source, values.get("flicker", 0.0), values.get("flicker_exponent", 1.0)
+    )
+    traps = zip(terms(values, "trap_density"), terms(values, "trap_corner"), strict=True)
+    for plateau, corner in traps:
+        if not is_zero(plateau):
+            gain, node, _ = sub.single(sub.white_noise(plateau, "trap"))
+            seconds = 1 / (2 * math.pi * maximum(corner, FREQUENCY_RANGE[0]))
+            sub.capacitor(node, sub.reference, seconds, "trap")
+            sub.current(drain, source, sub.across(node) * gain, "trap")
+
+
+def _correlated(sub: Subcircuit, c11: Term, c12: Term, c22: Term) -> tuple[Signal, Signal]:
+    """Two white signals with a real correlation, by Cholesky's factor."""
+    c11, c12, c22 = sub.define("c11", c11), sub.define("c12", c12), sub.define("c22", c22)
+    slack = 1e-9 * (nominal(c11) or 1e-20), 1e-9 * (nominal(c22) or 1e-22)
+    for margin in (c11 + slack[0], c22 + slack[1], (c11 + slack[0]) * (c22 + slack[1]) - c12 * c12):
+        sub.require(margin, UNPHYSICAL)
+    first = sub.white_noise(c11, "shared")
+    slope = sub.define("slope", c12 / maximum(c11, slack[0]))
+    return first, first * slope + sub.white_noise(c22 - slope * c12, "own")

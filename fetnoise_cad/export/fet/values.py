@@ -1,0 +1,114 @@
+"""A model's values as formulas of the instance parameters ``w``, ``id`` and ``fingers``."""
+
+import math
+from dataclasses import dataclass
+
+from fetnoise_cad.devices.bias_curve import SAME_CURRENT, BiasCurve
+from fetnoise_cad.devices.bias_law import BiasLaw
+from fetnoise_cad.devices.model import FetModel
+from fetnoise_cad.devices.parameters import base_name, parameter, scaled
+from fetnoise_cad.export.netlist import Subcircuit
+from fetnoise_cad.export.netlist.expression import Term, absolute, exp, log, maximum, minimum
+from fetnoise_cad.units import format_range
+
+Terms = dict[str, Term]
+
+_TINY = 1e-15
+_ROUNDING = 1e-9
+_PIECES_PER_FORMULA = 32
+"""ngspice 39 crashes on a formula of about a hundred."""
+
+
+@dataclass(frozen=True)
+class InstanceValues:
+    reference: Terms
+    """At the reference width and the instance's current density."""
+    width_ratio: Term
+    finger_ratio: Term
+
+    def scaled(self, parts: int = 1) -> Terms:
+        """Of the whole instance, or of one of its equal parts."""
+        return scaled(self.reference, self.width_ratio / parts, self.finger_ratio)
+
+
+def instance_values(
+    sub: Subcircuit, model: FetModel, curve: BiasCurve, default_current: float
+) -> InstanceValues:
+    """Declare the parameters, with a complaint for each value that the model cannot honour."""
+    width_ratio = _width_ratio(sub, model)
+    current = _current(sub, curve, default_current, width_ratio)
+    finger_ratio: Term = 1.0
+    if model.reference.fingers:
+        fingers = sub.parameter("fingers", model.reference.fingers, "number of gate fingers")
+        sub.require(fingers - 1, "fingers must be at least 1")
+        finger_ratio = sub.define("finger_ratio", fingers / model.reference.fingers)
+
+    names = {law: f"{key}_law" for key, law in curve.laws.items()}
+    values = curve.values(current, lambda law, x: sub.define(names[law], _law(sub, law, x)))
+    values = {key: sub.define(f"{key}_ref", value) for key, value in values.items()}
+    for key, law in curve.laws.items():
+        if parameter(key).sign != "any" and not law.logarithmic:
+            slack = _ROUNDING * max(abs(row[key]) for row in curve.rows)
+            sub.require(values[key] + slack, f"the bias law makes {base_name(key)} negative")
+    return InstanceValues(values, sub.define("width_ratio", width_ratio), finger_ratio)
+
+
+def _width_ratio(sub: Subcircuit, model: FetModel) -> Term:
+    width, valid = model.reference.width, model.width_range
+    if width is None or valid is None:
+        _forbid(sub, "w", "width")
+        return 1.0
+    w = sub.parameter("w", width, f"total gate width in m, valid for {format_range(*valid, 'm')}")
+    sub.require(w - _TINY, "w must be above zero")
+    _warn_outside(sub, w, valid[0] * (1 - _ROUNDING), valid[1] * (1 + _ROUNDING), "w")
+    return w / float(width)
+
+
+def _current(sub: Subcircuit, curve: BiasCurve, default: float, width_ratio: Term) -> Term:
+    """At the reference width."""
+    if math.isnan(default):
+        _forbid(sub, "id", "current")
+        return default
+    low, high = curve.currents[0], curve.currents[-1]
+    held = format_range(low, high, "A")
+    held = f"data for {held}" if curve.has_bias_law else f"one bias point, {held}"
+    scales = not isinstance(width_ratio, float)
+    meaning = f"drain current in A; {held}" + (
+        " at the default w, scaling with w" if scales else ""
+    )
+    given = sub.parameter("id", default * width_ratio, meaning)
+    current = sub.define("current", given / sub.define("width_ratio", width_ratio))
+    sub.require(current - _TINY, "id must be above zero")
+    low, high = low * (1 - SAME_CURRENT), high * (1 + SAME_CURRENT)
+    if curve.has_bias_law:
+        _warn_outside(sub, current, low, high, "id")
+    else:
+        message = "the model has one bias point and no law for another current density"
+        sub.require(minimum(current - low, high - current), message)
+    return current
+
+
+def _forbid(sub: Subcircuit, name: str, what: str) -> None:
+    """ngspice ignores a parameter that is not declared, so declare one that takes no value."""
+    given = sub.parameter(name, 0.0, f"cannot be set, as the model states no reference {what}")
+    sub.require(-absolute(given), f"the model states no reference {what} so {name} cannot be set")
+
+
+def _warn_outside(sub: Subcircuit, value: Term, low: float, high: float, name: str) -> None:
+    margin = minimum(value - low, high - value)
+    sub.require(margin, f"{name} is outside the range of the model", fatal=False)
+
+
+def _law(sub: Subcircuit, law: BiasLaw, current: Term) -> Term:
+    """The pieces join up, so the law is the sum of what each adds over the part of it passed."""
+    x = sub.define("ln_current", log(current)) if law.logarithmic else current
+    y: Term = float(law.pieces[0, 0])
+    for index, (origin, piece) in enumerate(zip(law.origins, law.pieces.tolist(), strict=True)):
+        if any(piece[1:]):
+            within = maximum(x, law.knots[index - 1]) if index else x
+            within = minimum(within, law.knots[index]) if index < law.knots.size else within
+            step = sub.define("step", within - float(origin))
+            y = y + step * (piece[1] + step * (piece[2] + step * piece[3]))
+            if index and index % _PIECES_PER_FORMULA == 0:
+                y = sub.define("part", y)
+    return exp(y) if law.logarithmic else y

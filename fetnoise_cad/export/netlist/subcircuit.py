@@ -1,0 +1,245 @@
+"""The builder of a linear, noisy circuit that belongs to no simulator."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+from fetnoise_cad.export.netlist import elements
+from fetnoise_cad.export.netlist.elements import Element, Inductor, Requirement, Signal
+from fetnoise_cad.export.netlist.expression import Expression, Term, is_zero, maximum, nominal, sqrt
+from fetnoise_cad.export.netlist.names import subcircuit_name
+from fetnoise_cad.network.arrays import FOUR_K
+
+LEAST_RESISTANCE = 1e-6
+"""Ohms. ngspice turns 0 Ω into 1 mΩ, and far smaller values than this spoil its matrix."""
+DELAY_ERROR = 1e-7
+"""The phase error, in radians, that a delay may have at the subcircuit's bandwidth."""
+_LEAST_DELAY_ORDER = 3
+_NODE_DENSITY = 1e-18
+"""V²/Hz on an internal noise node: near real levels, so that simulators' tolerances suit it."""
+
+
+class Subcircuit:
+    """A circuit under construction. Any value may be an expression of its parameters.
+
+    The last pin is the reference of every internal signal: OpenVAF drops ``ddt`` on a noise node
+    that refers to ground. ``bandwidth`` is the frequency in Hz up to which delays must hold.
+    """
+
+    def __init__(
+        self, name: str, pins: Sequence[str], header: Iterable[str] = (), bandwidth: float = 100e9
+    ) -> None:
+        self.name = subcircuit_name(name)
+        self.pins = tuple(pins)
+        self.reference = self.pins[-1]
+        self.header = list(header)
+        self.bandwidth = bandwidth
+        self.parameters: list[tuple[str, Term, str]] = []
+        self.definitions: dict[Expression, str] = {}
+        self.requirements: list[Requirement] = []
+        self.nodes: list[str] = []
+        self.elements: list[Element] = []
+        self._counts: dict[str, int] = {}
+
+    # Names and parameters
+
+    def node(self, name: str = "n") -> str:
+        """A new internal node."""
+        self.nodes.append(self._unique("n", name))
+        return self.nodes[-1]
+
+    def parameter(self, name: str, default: Term, meaning: str) -> Expression:
+        self.parameters.append((name, default, meaning))
+        return Expression(name, nominal(default))
+
+    def define(self, name: str, value: Term) -> Term:
+        """Give a formula a name, so that it is written once."""
+        if not isinstance(value, Expression) or value.is_name:
+            return value
+        if value not in self.definitions:
+            self.definitions[value] = self._unique("p", name)
+        return Expression(self.definitions[value], value.nominal)
+
+    def require(self, margin: Term, message: str, *, fatal: bool = True) -> None:
+        """Make the simulator complain about an instance whose ``margin`` is below zero."""
+        if isinstance(margin, Expression):
+            self.requirements.append(Requirement(self.define("margin", margin), message, fatal))
+
+    def comment(self, text: str) -> None:
+        self.elements.append(elements.Comment(text))
+
+    # Passive elements
+
+    def resistor(
+        self, a: str, b: str, ohms: Term, temperature: Term = 0.0, name: str = "r"
+    ) -> None:
+        """With the thermal noise of ``temperature`` in kelvin, whatever the simulator's own is."""
+        if nominal(ohms) < -LEAST_RESISTANCE:
+            raise ValueError("a negative resistance needs a controlled source")
+        ohms = self.define(name, maximum(ohms, LEAST_RESISTANCE))
+        self.elements.append(elements.Resistor(self._unique("r", name), a, b, ohms))
+        self.noise_current(a, b, FOUR_K * temperature / ohms, name)
+
+    def capacitor(self, a: str, b: str, farads: Term, name: str = "c") -> None:
+        if not is_zero(farads):
+            farads = self.define(name, farads)
+            self.elements.append(elements.Capacitor(self._unique("c", name), a, b, farads))
+
+    def inductor(self, a: str, b: str, henries: Term, name: str = "l") -> Inductor:
+        inductor = Inductor(self._unique("l", name), a, b, self.define(name, henries))
+        self.elements.append(inductor)
+        return inductor
+
+    def mutual(self, first: Inductor, second: Inductor, henries: Term, name: str = "m") -> None:
+        henries = self.define(name, henries)
+        self.elements.append(elements.Mutual(self._unique("k", name), first, second, henries))
+
+    def series(
+        self,
+        start: str,
+        ohms: Term = 0.0,
+        henries: Term = 0.0,
+        temperature: Term = 0.0,
+        names: tuple[str, str] = ("r", "l"),
+    ) -> str:
+        """The node at the far end of R and L, which is ``start`` itself if both are zero."""
+        end = start
+        if not is_zero(ohms):
+            start, end = end, self.node(names[0])
+            self.resistor(start, end, ohms, temperature, names[0])
+        if not is_zero(henries):
+            start, end = end, self.node(names[1])
+            self.inductor(start, end, henries, names[1])
+        return end
+
+    def line(
+        self, a: str, b: str, common: str, impedance: Term, seconds: Term, name: str = "line"
+    ) -> None:
+        """A lossless line from (a, common) to (b, common). In Verilog-A, a rational one."""
+        values = self.define(f"{name}_z", impedance), self.define(name, seconds)
+        self.elements.append(elements.Line(self._unique("t", name), a, b, common, *values))
+
+    def rational_line(
+        self, a: str, b: str, common: str, impedance: Term, seconds: Term, name: str = "line"
+    ) -> None:
+        """The same from :meth:`delay`: each end has the other's wave behind it (Branin 1967)."""
+        ends = [(port, self.node("wave")) for port in (a, b)]
+        for (port, wave), (far_port, far_wave) in (ends, ends[::-1]):
+            self.resistor(port, wave, impedance, name=name)
+            leaving = self.across(far_port, common) + self.across(far_port, far_wave)
+            self.voltage(wave, common, self.delay(leaving, seconds, name), "wave")
+
+    def instance(
+        self,
+        subcircuit: str,
+        nodes: Sequence[str],
+        parameters: Mapping[str, Term] | None = None,
+        name: str = "x",
+    ) -> None:
+        """Call another subcircuit by its ``name`` attribute. SPICE only."""
+        given = tuple((parameters or {}).items())
+        label = self._unique("x", name)
+        self.elements.append(elements.Instance(label, subcircuit, tuple(nodes), given))
+
+    # Signals
+
+    def across(self, plus: str, minus: str | None = None) -> Signal:
+        """The voltage between two nodes, or from one to the reference."""
+        return Signal(((1.0, plus, minus or self.reference),))
+
+    def current(self, a: str, b: str, signal: Signal, name: str = "g") -> None:
+        """A current equal to the signal, which leaves node ``a`` and enters node ``b``."""
+        parts = tuple((self.define(name, gain), plus, minus) for gain, plus, minus in signal.parts)
+        if parts:
+            label = self._unique("g", name)
+            self.elements.append(elements.CurrentSource(label, a, b, Signal(parts)))
+
+    def voltage(self, a: str, b: str, signal: Signal, name: str = "v") -> None:
+        """V(a, b) equal to the signal."""
+        gain, plus, minus = self.single(signal)
+        gain = self.define(name, gain)
+        self.elements.append(
+            elements.VoltageSource(self._unique("e", name), a, b, gain, plus, minus)
+        )
+
+    def buffer(self, signal: Signal, name: str = "sum") -> Signal:
+        """The same signal on a node of its own, for one that is used more than once."""
+        return self.lowpass(signal, 0.0, name)
+
+    def lowpass(self, signal: Signal, seconds: Term, name: str = "pole") -> Signal:
+        """The signal times 1/(1 + s·``seconds``)."""
+        node = self._driven(signal, name)
+        self.capacitor(node, self.reference, seconds, name)
+        return self.across(node)
+
+    def delay(self, signal: Signal, seconds: Term, name: str = "delay") -> Signal:
+        """The signal times exp(−s·``seconds``), within DELAY_ERROR up to the bandwidth.
+
+        It is the Padé all-pass (1 − Z)/(1 + Z), with Z = tanh(s·seconds/2) as an LC ladder. Unlike
+        a line or ``absdelay`` it leaves a transient's time step alone, holds at zero delay, and
+        needs nothing of a Verilog-A compiler but ``ddt``.
+        """
+        if is_zero(seconds):
+            return signal
+        top = node = self._driven(signal, name)
+        order = _delay_order(2 * math.pi * self.bandwidth * nominal(seconds))
+        for step in range(order):
+            value = seconds / (4 * step + 2)
+            if step % 2 == 0:
+                self.inductor(node, self.reference, value, name)
+            else:
+                start, node = node, self.node(name) if step < order - 1 else self.reference
+                self.capacitor(start, node, value, name)
+        return signal - self.across(top) * 2.0
+
+    # Noise. Densities are one-sided and do not follow the simulator's temperature.
+
+    def noise_current(self, a: str, b: str, density: Term, name: str = "noise") -> None:
+        """White noise of ``density`` A²/Hz between two nodes."""
+        if not is_zero(density):
+            density = self.define(f"{name}_noise", density)
+            self.elements.append(elements.WhiteNoise(self._unique("b", name), a, b, density))
+
+    def flicker_current(
+        self, a: str, b: str, at_one_hertz: Term, exponent: Term, name: str = "flicker"
+    ) -> None:
+        """Noise of ``at_one_hertz``/f^``exponent`` A²/Hz between two nodes."""
+        if not is_zero(at_one_hertz):
+            values = self.define(name, at_one_hertz), self.define(f"{name}_exponent", exponent)
+            self.elements.append(elements.FlickerNoise(self._unique("f", name), a, b, *values))
+
+    def white_noise(self, density: Term = 1.0, name: str = "white") -> Signal:
+        """A new, independent signal of ``density`` per hertz. Use it twice to correlate."""
+        if is_zero(density):
+            return Signal()
+        node = self._driven(Signal(), name)
+        self.noise_current(self.reference, node, _NODE_DENSITY, name)
+        return self.across(node) * sqrt(density / _NODE_DENSITY)
+
+    def single(self, signal: Signal) -> tuple[Term, str, str]:
+        """The signal as one gain and one pair of nodes."""
+        return (signal if len(signal.parts) == 1 else self.buffer(signal)).parts[0]
+
+    def _driven(self, signal: Signal, name: str) -> str:
+        """A node of 1 Ω that carries the signal as a current."""
+        node = self.node(name)
+        self.current(self.reference, node, signal, name)
+        self.resistor(node, self.reference, 1.0, name=name)
+        return node
+
+    def _unique(self, kind: str, name: str) -> str:
+        """``kind`` is n for a node, p for a formula, or an element's letter: never a keyword."""
+        stem = f"{kind}_{re.sub(r'[^a-z0-9]+', '_', name.lower()).strip('_')[:40]}"
+        count = self._counts[stem] = self._counts.get(stem, 0) + 1
+        return stem if count == 1 else f"{stem}__{count}"
+
+
+def _delay_order(phase: float) -> int:
+    """From the leading error term of Padé's approximant, n!²·x^(2n+1)/((2n)!·(2n+1)!)."""
+    n = _LEAST_DELAY_ORDER
+    while phase > 0 and (
+        2 * math.lgamma(n + 1) + (2 * n + 1) * math.log(phase)
+        > math.log(DELAY_ERROR) + math.lgamma(2 * n + 1) + math.lgamma(2 * n + 2)
+    ):
+        n += 1
+    return n

@@ -1,0 +1,1 @@
+"""Rational filters that give white noise a wanted correlation matrix over a band."""

@@ -1,0 +1,1 @@
+"""What is wrong or unphysical in a data file."""

@@ -1,0 +1,127 @@
+"""The columns that a command wants from a table, and the headings that name them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from fetnoise_cad.errors import InputError
+from fetnoise_cad.formats.tables.values import converter
+from fetnoise_cad.formats.toml_table import Sign
+
+_BETWEEN = r"[\s_.,:/|()\[\]{}-]*"
+# Without a unit a number is in SI. Outside these sizes it surely is not, as in "cgs" of 280.
+_BELIEVABLE_WITHOUT_UNIT = {
+    "Hz": (1e5, math.inf), "F": (0, 1e-6), "H": (0, 1e-4), "s": (0, 1e-6), "m": (0, 0.02),
+    "A": (0, 0.5), "S": (0, 1.0), "W": (0, 0.1), "W/Hz": (0, 1e-6), "A^2/Hz": (0, 1e-9),
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Column:
+    """A wanted column. Name it without a unit: "frequency" finds ``frequency_ghz``,
+    ``Frequency (GHz)`` and ``FREQUENCY/MHz``, and "t_cold" finds ``Tcold [°C]``."""
+
+    name: str
+    unit: str = ""
+    """Of the values returned: one that ``parse_quantity`` takes, "dBm", "W/Hz" or "A^2/Hz"."""
+    aliases: tuple[str, ...] = ()
+    required: bool = True
+    text: bool = False
+    sign: Sign = "any"
+    blank: bool = False
+    """Whether a cell may be empty, which reads as NaN. A text cell always may."""
+    decibels: int | None = None
+    """10 for a power ratio and 20 for an amplitude ratio, to let a pure number come in dB."""
+
+    def convert(self, number: float, written: str) -> float:
+        """A number in the ``written`` unit, which may be none, as this column wants it."""
+        if written:
+            convert = converter(written, self.unit, self.decibels)
+            if convert is None:
+                raise InputError(self.wrong_unit(written))
+            try:
+                number = convert(number)
+            except OverflowError:
+                number = math.inf
+        elif self.unit in _BELIEVABLE_WITHOUT_UNIT:
+            low, high = _BELIEVABLE_WITHOUT_UNIT[self.unit]
+            if number and (not low <= abs(number) <= high or (number < 0 and "W" in self.unit)):
+                raise InputError(
+                    f"{number:g} has no unit and is unlikely to be in {self.unit}: "
+                    "state the unit, in the heading or after the number"
+                )
+        if not abs(number) < 1e30 or 0 < abs(number) < 1e-60:
+            raise InputError("is beyond any physical size")
+        if self.sign != "any" and (number < 0 or (number == 0 and self.sign == "positive")):
+            problem = "cannot be negative" if number < 0 else "must be above zero"
+            raise InputError(f"{problem}, but is {number:g} {self.unit}".rstrip())
+        return number
+
+    def takes(self, written: str) -> bool:
+        return converter(written, self.unit, self.decibels) is not None
+
+    def wrong_unit(self, written: str) -> str:
+        wanted = f"a unit of the same kind as {self.unit}" if self.unit else "a plain number"
+        return f"expected {wanted}, not the unit {written[:40]!r}"
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A heading that names a wanted column."""
+
+    column: Column
+    text: str
+    unit: str
+    """As written: empty if there is none, and possibly one that the column cannot take."""
+
+    @property
+    def usable(self) -> bool:
+        return not self.unit or self.column.takes(self.unit)
+
+
+def bare_unit(text: str) -> str:
+    """``GHz`` from ``(GHz)``, ``[GHz]``, ``/GHz`` or ``in GHz``. A dash or a 1 is no unit."""
+    text = unicodedata.normalize("NFKC", text).strip(" \t_.,:/|-")
+    if len(text) > 1 and text[0] in "([{" and text[-1] in ")]}":
+        text = text[1:-1].strip()
+    text = re.sub(r"(?i)^in[\s_]+", "", text)
+    return "" if text in ("-", "1") else text
+
+
+def recognise(text: str, columns: Sequence[Column]) -> Heading | None:
+    """The column that a heading names. The longest name wins."""
+    plain = " ".join(unicodedata.normalize("NFKC", text[:200]).split())
+    found = [
+        (heading.usable, len(name), heading)
+        for column in columns
+        for name in (column.name, *column.aliases)
+        if (heading := _match(plain, name, column))
+    ]
+    return max(found, key=lambda entry: entry[:2])[2] if found else None
+
+
+def _match(text: str, name: str, column: Column) -> Heading | None:
+    match = _pattern(name).match(text)
+    if match is None:
+        return None
+    rest = text[match.end() :]
+    unit = bare_unit(rest)
+    if not unit:
+        if rest.strip(" _.,:/|-") == "1":
+            return None
+        ending = name.rpartition("_")[2]
+        named = "_" in name and len(ending) > 1 and column.unit and column.takes(ending)
+        return Heading(column, text, ending if named else "")
+    if column.text or (len(name) == 1 and rest[0].islower()):
+        return None
+    bracketed = rest.lstrip(" _")[:1] in "([{/"
+    return Heading(column, text, unit) if bracketed or column.takes(unit) else None
+
+
+@lru_cache(maxsize=1024)
+def _pattern(name: str) -> re.Pattern[str]:
+    letters = [re.escape(letter) for letter in name if not re.fullmatch(_BETWEEN, letter)]
+    return re.compile(r"[|(\[]?" + _BETWEEN.join(letters) + r"[|)\]}]?", re.IGNORECASE)
