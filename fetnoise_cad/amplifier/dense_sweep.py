@@ -105,7 +105,8 @@ def _cosines(count: int) -> RealArray:
 def _transform(count: int) -> RealArray:
     """The discrete cosine transform, whose first and last rows and columns count half."""
     halves = np.r_[0.5, np.ones(count - 2), 0.5]
-    return chebvander(_cosines(count), count - 1) * np.outer(halves, halves) * (2 / (count - 1))
+    weights = np.outer(halves, halves) * (2 / (count - 1))
+    return np.asarray(chebvander(_cosines(count), count - 1) * weights)
 
 
 def _series(tables: list[Value]) -> tuple[list[Value], int]:

@@ -50,11 +50,11 @@ class Grid:
 
     @cached_property
     def s(self) -> ComplexArray:
-        return 1j * self.omega
+        return np.asarray(1j * self.omega)
 
     @cached_property
     def over_s(self) -> ComplexArray:
-        return -1j * (1 / self.omega)
+        return np.asarray(-1j * (1 / self.omega))
 
     def impedance(self, resistance: Value, inductance: Value, capacitance: Value = None) -> Value:
         """Of R, L and C in series. One that is None is left out."""

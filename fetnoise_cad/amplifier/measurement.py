@@ -95,14 +95,14 @@ def fit_td(amplifier: Amplifier, traces: list[Trace]) -> FittedTd:
     if not amplifier.fets:
         raise InputError("the amplifier has no FET, so it has no Td to fit")
     low, high = np.log(TD_RANGE)
+
+    def residuals(log_td: RealArray) -> RealArray:
+        return noise.residuals(amplifier.at(td=float(np.exp(log_td[0]))))
+
     with warnings.catch_warnings():
         # Each trial would announce its own Td.
         warnings.simplefilter("ignore", FetNoiseWarning)
-        fit = least_squares(
-            lambda x: noise.residuals(amplifier.at(td=float(np.exp(x[0])))),
-            [np.log(1000.0)],
-            bounds=(low, high),
-        )
+        fit = least_squares(residuals, [np.log(1000.0)], bounds=(low, high))
     if not low + 0.1 < fit.x[0] < high - 0.1:
         side = "lower" if fit.x[0] < (low + high) / 2 else "higher"
         raise InputError(

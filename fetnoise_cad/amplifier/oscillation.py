@@ -38,7 +38,7 @@ def find_oscillations(amplifier: Amplifier, low: float, high: float) -> list[Osc
         return []
     curves = np.array(list(factors.values()))
     for _ in range(_REFINEMENTS):
-        coarse = (np.abs(_turns(curves)) > _LARGEST_TURN).any(axis=0).nonzero()[0]
+        coarse = np.flatnonzero((np.abs(_turns(curves)) > _LARGEST_TURN).any(axis=0))
         if not coarse.size or f.size > _MOST_POINTS:
             break
         added = np.sqrt(f[coarse] * f[coarse + 1])

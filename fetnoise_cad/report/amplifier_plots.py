@@ -163,7 +163,7 @@ def _marks(ax: Axes, ghz: Value, values: Value, label: str) -> None:
     ax.plot(ghz[::every], values[::every], "o", color="k", mfc="white", ms=4.5, label=label)
 
 
-def _two_and_five(tick: float, _: int) -> str:
+def _two_and_five(tick: float, _: float) -> str:
     return f"{tick:g}" if f"{tick:e}"[0] in "25" else ""
 
 

@@ -124,16 +124,23 @@ def refine(
         slopes = problem.linearised(unpacked(x)[None])[1][0]
         return np.hstack([-slopes[picked][:, free] / stretch, slacks])
 
+    def cost(x: RealArray) -> float:
+        return float(prices @ x)
+
+    def cost_slopes(_: RealArray) -> RealArray:
+        return prices
+
     worst = problem.worst(rows) + problem.margins
     constraint: Any = {"type": "ineq", "fun": room, "jac": room_slopes}
+    bounds: Any = [*((0, end) for end in stretch), *[(0, None)] * goals, (None, None)]
     minimize(
-        lambda x: prices @ x,
+        cost,
         np.r_[
             design[free] * stretch, np.maximum(worst, 0), worst[problem.improved].max(initial=-1e3)
         ],
-        jac=lambda _: prices,
+        jac=cost_slopes,
         method="SLSQP",
-        bounds=[*((0, end) for end in stretch), *[(0, None)] * goals, (None, None)],
+        bounds=bounds,
         constraints=constraint,
         options={"maxiter": steps, "ftol": 1e-5},
     )

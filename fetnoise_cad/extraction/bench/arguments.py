@@ -23,7 +23,7 @@ def s_data(source: SParameters) -> TwoPortData:
     """S alone, referred to 50 Ω."""
     if isinstance(source, str | PathLike):
         source = read_touchstone(Path(source)).data
-    if np.shape(getattr(source, "s", None))[1:] != (2, 2):
+    if np.shape(getattr(source, "s", ()))[1:] != (2, 2):
         raise InputError("expected a Touchstone file's path, or one two-port's S-parameters")
     if np.ndim(source.z0):
         source = source.copy()

@@ -7,6 +7,7 @@ measurement and neglects the other. Here its values start a fit to all of them a
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -61,9 +62,7 @@ def extract_cold_fet(
     current. S cannot part the open ``channel``'s resistance in ohms from rs and rd, nor the
     pinched cds from cpd. Two gate currents or more give the diode's ``ideality``.
     """
-    biases: Mapping[float | None, SParameters] = (
-        dict(working) if isinstance(working, Mapping) else {None: working}
-    )
+    biases: Mapping[Any, SParameters] = working if isinstance(working, Mapping) else {None: working}
     if not biases or not forward:
         raise InputError("needs S-parameters at a working bias, and with the gate conducting")
     numbers = (*biases, *forward, ideality, temperature, width, channel or None)
