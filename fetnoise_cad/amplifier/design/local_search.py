@@ -128,7 +128,7 @@ def refine(
         return float(prices @ x)
 
     def cost_slopes(_: RealArray) -> RealArray:
-        return prices
+        return np.asarray(prices)
 
     worst = problem.worst(rows) + problem.margins
     constraint: Any = {"type": "ineq", "fun": room, "jac": room_slopes}
