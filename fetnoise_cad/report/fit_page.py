@@ -13,7 +13,7 @@ PLOTTED_POINTS = 4
 
 def fit_page(fit: ModelFit) -> str:
     points, model = fit.points, fit.model
-    worst = max(range(len(points)), key=lambda n: max(points[n].quality.usual))
+    worst = max(range(len(points)), key=lambda n: max(points[n].quality.judged))
     plotted = {*spread(len(points), PLOTTED_POINTS).tolist(), worst}
     bands = {"Valid for": model.valid_band, "Noise data cover": model.noise_band}
     return render_page(

@@ -43,11 +43,12 @@ def elements(point: PointFit) -> Table:
 
 
 def against_bias(fit: ModelFit) -> Table:
-    cells = [{element.key: element.cells[0] for element in point.elements} for point in fit.points]
+    points = sorted(fit.points, key=_by_bias)
+    cells = [{element.key: element.cells[0] for element in point.elements} for point in points]
     keys = [key for key in BIAS_KEYS if key in cells[0]]
     rows = [
         [point.measurement.point.describe(), *(own[key] for key in keys)]
-        for point, own in zip(fit.points, cells, strict=True)
+        for point, own in zip(points, cells, strict=True)
     ]
     return ["Operating point", *keys], rows
 
@@ -58,3 +59,8 @@ def undetermined(fit: ModelFit) -> list[str]:
     return (
         [f"Not determined by the data, so partly a prior guess: {', '.join(keys)}"] if keys else []
     )
+
+
+def _by_bias(fitted: PointFit) -> tuple[float, ...]:
+    point = fitted.measurement.point
+    return point.temperature, point.width or 0, point.vds or 0, point.id or 0

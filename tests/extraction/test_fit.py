@@ -20,6 +20,7 @@ from fetnoise_cad.extraction.fit import (
 from fetnoise_cad.extraction.fit.estimates import intrinsic_values
 from fetnoise_cad.extraction.fit.hybrid import HybridLine
 from fetnoise_cad.extraction.fit.priors import CORRELATION, SLOPES
+from fetnoise_cad.extraction.fit.quality import Quality
 from fetnoise_cad.extraction.fit.signal import signal_only
 from fetnoise_cad.extraction.fit.solver import minimise
 
@@ -114,6 +115,15 @@ def test_typos_are_named_and_do_not_bend_the_model():
         fit = fitted(PROBED_FET, spoilt)
     assert fit.model.valid_band == (1e9, 40e9)
     assert np.all(np.array(noise_misses(fit, PROBED_FET)) < [0.004, 0.02, 0.01, 0.02])
+
+
+@pytest.mark.parametrize(("rows", "grade"), [(2, "good"), (8, "poor")])
+def test_a_few_outliers_are_forgiven_but_a_stretch_of_them_is_not(rows, grade):
+    data = PROBED_FET.data()
+    s = data.s.copy()
+    s[:rows, 1, 1] *= 0.3
+    quality = Quality.of(PROBED_FET.device, replace(data, s=s))
+    assert (len(quality.outliers), quality.grade) == (rows, grade)
 
 
 def test_three_rows_fit_with_a_caution():

@@ -36,7 +36,8 @@ def stated_point(file: TouchstoneFile) -> dict[str, float]:
 
 
 def _from_text(lines: Iterable[str]) -> dict[str, float]:
-    text, found = "\n".join(lines).lower(), {}
+    text = "\n".join(lines).lower()
+    found: dict[str, float] = {}
     for key, suffix in _SUFFIXES.items():
         pattern = rf"{_START}(?:{_NAMES[key]})[ \t_=:+]*(-?){_NUMBER}[ \t]*({suffix}){_END}"
         for match in re.finditer(pattern, text):
@@ -44,7 +45,7 @@ def _from_text(lines: Iterable[str]) -> dict[str, float]:
     # Maury's noise systems write the drain's volts and milliamperes without units.
     for key, name, suffix in (("vds", "v_out", "v"), ("id", "i_out", "ma")):
         if key not in found and (stated := re.search(rf"var\s+{name}\s*=\s*{_NUMBER}", text)):
-            found |= _value(key, "", *stated.groups(""), suffix)
+            found |= _value(key, "", stated[1], stated[2] or "", suffix)
     if fingers := re.search(r"\b([1-9]\d{0,3}) fingers\b", text):
         found["fingers"] = float(fingers[1])
     return found
@@ -52,7 +53,8 @@ def _from_text(lines: Iterable[str]) -> dict[str, float]:
 
 def _from_name(stem: str) -> dict[str, float]:
     """A bare "3V" or "60mA" is the drain's, once the gate's values are taken out."""
-    text, found = re.sub(_OTHER_TERMINAL, "", stem.lower()), {}
+    text = re.sub(_OTHER_TERMINAL, "", stem.lower())
+    found: dict[str, float] = {}
     for key, suffix in (("id", "[mu]a"), ("vds", "v"), ("width", "um"), ("temperature", "k")):
         matches = re.findall(rf"{_START}{_NUMBER}({suffix}){_END}", text)
         found |= _value(key, "", *matches[0]) if len(matches) == 1 else {}

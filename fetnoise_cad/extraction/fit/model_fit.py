@@ -131,7 +131,7 @@ def _is_physical_between(model: FetModel, top_frequency: float) -> bool:
     if model.theory is None:
         return True
     ends = np.array([0.0, top_frequency])
-    voltages = sorted({m.point.vds for m in model.points} - {None})  # type: ignore[type-var]
+    voltages = sorted({m.point.vds for m in model.points if m.point.vds is not None})
     between = [v for pair in pairwise(voltages) for v in np.linspace(*pair, 5).tolist()]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FetNoiseWarning)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fetnoise_cad.devices.device import Device
 from fetnoise_cad.extraction.fit.misfit import QUANTITIES, TOLERANCES, Misfit, robust_rms
+from fetnoise_cad.network.arrays import Value
 from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.units import format_quantity
 
@@ -15,6 +16,8 @@ GRADES: dict[Grade, float] = {"good": 2.0, "fair": 4.0, "poor": 10.0, "failed": 
 """The largest error of each grade, in ``TOLERANCES``."""
 OUTLIER = 5.0
 """A value is an outlier beyond this many times its quantity's usual error, and its tolerance."""
+FORGIVEN_SHARE = 0.02
+"""More outliers than this share of the values, and than two, are no typos: the model misses."""
 _FORMATS = ("{:.3f}", "{:.3f} dB", "{:.3f}", "{:.1%}")
 _S_NAMES = ("S11", "S12", "S21", "S22")
 
@@ -27,7 +30,9 @@ class Quality:
     Each S-parameter's error is divided by that parameter's rms magnitude.
     """
     usual: tuple[float, ...]
-    """The same with outliers cut down, in ``TOLERANCES``. The grade goes by these."""
+    """The same with outliers cut down, in ``TOLERANCES``."""
+    judged: tuple[float, ...]
+    """What the grade goes by: the usual errors, or the whole ones where outliers are many."""
     outliers: tuple[str, ...]
 
     @staticmethod
@@ -35,18 +40,20 @@ class Quality:
         errors = Misfit(data).errors(device)
         usual = tuple(map(robust_rms, errors))
         plain = [error * unit for error, unit in zip(errors, TOLERANCES, strict=False)]
-        outliers = []
+        outliers, judged = [], []
         for quantity, error, level in zip(QUANTITIES, errors, usual, strict=False):
             f = data.noise.f if data.noise and quantity != "S" else data.f
-            for place in np.flatnonzero(np.abs(error) > OUTLIER * max(level, 1.0)):
+            places = np.flatnonzero(np.abs(error) > OUTLIER * max(level, 1.0))
+            many = places.size > max(2, FORGIVEN_SHARE * error.size)
+            judged.append(_rms(error) if many else level)
+            for place in places:
                 name = _S_NAMES[place // f.size] if quantity == "S" else quantity
                 outliers.append(f"{name} at {format_quantity(f[place % f.size], 'Hz')}")
-        rms = tuple(float(np.sqrt(np.mean(np.abs(error) ** 2))) for error in plain)
-        return Quality(rms, usual, tuple(outliers))
+        return Quality(tuple(map(_rms, plain)), usual, tuple(judged), tuple(outliers))
 
     @property
     def grade(self) -> Grade:
-        return next((name for name, most in GRADES.items() if max(self.usual) <= most), "failed")
+        return next((name for name, most in GRADES.items() if max(self.judged) <= most), "failed")
 
     @property
     def cells(self) -> list[str]:
@@ -57,7 +64,9 @@ class Quality:
     @property
     def misses(self) -> str:
         """The errors that are too large for a good fit."""
-        columns = zip(QUANTITIES, self.cells, self.usual, strict=False)
-        return ", ".join(
-            f"{name} {cell}" for name, cell, usual in columns if usual > GRADES["good"]
-        )
+        columns = zip(QUANTITIES, self.cells, self.judged, strict=False)
+        return ", ".join(f"{name} {cell}" for name, cell, size in columns if size > GRADES["good"])
+
+
+def _rms(error: Value) -> float:
+    return float(np.sqrt(np.mean(np.abs(error) ** 2)))

@@ -46,9 +46,8 @@ def read_measurements(
     temperatures = _ambients(columns["temperature"])
     measurements = []
     for n, file in enumerate(files):
-        count = columns["fingers"][n]
-        own = (columns[key][n] for key in ("width", "id", "vds"))
-        point = OperatingPoint(temperatures[n], *own, fingers=int(count) if count else None)  # type: ignore[misc]
+        size, current, volts, count = (columns[k][n] for k in ("width", "id", "vds", "fingers"))
+        point = OperatingPoint(temperatures[n], size, current, volts, int(count) if count else None)
         with located(file.label):
             turned = replace(file, data=swapped(file.data)) if swap_ports else file
         measurements.append(_checked(turned, point))
