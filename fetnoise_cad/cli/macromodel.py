@@ -1,5 +1,6 @@
 """``fetnoise macromodel``: any two-port file as a noisy subcircuit."""
 
+from itertools import compress
 from pathlib import Path
 from typing import Annotated
 
@@ -12,15 +13,18 @@ from fetnoise_cad.errors import InputError, located, warn
 from fetnoise_cad.export.macromodel import PINS, Macromodel, macromodel
 from fetnoise_cad.export.macromodel.rows import telling_rows
 from fetnoise_cad.export.netlist import spice_text, veriloga_text
+from fetnoise_cad.extraction.check.trend_checks import without_typos
+from fetnoise_cad.extraction.check.two_port import check_data
 from fetnoise_cad.formats.outputs import OutputFolder
 from fetnoise_cad.formats.sweeps import parse_band
-from fetnoise_cad.formats.touchstone import read_touchstone
+from fetnoise_cad.formats.touchstone import TouchstoneFile, read_touchstone
 from fetnoise_cad.simulators.compare import compare
 from fetnoise_cad.simulators.ngspice import simulate_subcircuit
 from fetnoise_cad.simulators.vacask import simulate_module
 
 VERIFIED_ROWS = 201
 LEAST_TRANSMISSION = 1e-4
+_COPIED_FAULTS = ("ports-swapped", "rn-normalisation", "shifted-line", "trend")
 _SUFFIXES = {"spice": ".lib", "va": ".va"}
 
 
@@ -66,7 +70,9 @@ def command(
     with located("--band"):
         limits = None if band is None else parse_band(band)
     temperature = options.optional_quantity("--temp", temp, "K", "non-negative")
-    data = read_touchstone(file).data
+    source = read_touchstone(file)
+    data = source.data
+    _warn_of_faults(source, noiseless)
     if temperature is not None and (noiseless or data.noise is not None):
         reason = "the model is noiseless" if noiseless else f"{file} has noise data of its own"
         warn(f"--temp has no effect: {reason}")
@@ -96,6 +102,18 @@ def command(
         results = [_verify(model, kind, path) for kind, path in targets.items()]
         if not all(results):
             raise typer.Exit(1)
+
+
+def _warn_of_faults(source: TouchstoneFile, noiseless: bool) -> None:
+    """The first of each kind that the model copies. It names what it mends itself."""
+    data, unseen = source.data, set(_COPIED_FAULTS)
+    mended = (without_typos(data.f, data.s) != data.s).any(axis=(1, 2))
+    unused = {*compress(source.lines, mended), *(source.noise_lines if noiseless else ())}
+    for finding in check_data(source):
+        if finding.code in unseen and finding.line not in unused:
+            unseen.remove(finding.code)
+            line = f"line {finding.line}: " if finding.line else ""
+            warn(f"{source.label}: {line}{finding.message}. The model follows the file as it is")
 
 
 def _targets(output: Path, formats: str | None) -> dict[str, Path]:

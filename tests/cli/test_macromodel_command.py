@@ -39,6 +39,19 @@ def test_the_example_in_both_languages(fetnoise, examples, tmp_path, ngspice, va
     assert abs(bench.file_figures(got.noise) - bench.file_figures(wanted.noise)).max() < 0.02
 
 
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (ACTIVE + "2 1.0 0.2 40 10\n", "line 3: Rn looks wrongly normalised"),
+        (NOISY.replace("5 120 0.02 50", "0.02 50 5 120"), "the ports look swapped"),
+    ],
+)
+def test_a_fault_that_the_model_copies_is_named(run, text, words):
+    done = run(text, "part.lib", "--no-plot")
+    assert done.status == 0
+    assert words in done.err
+
+
 def test_verify_fails_on_one_wrong_value(run, ngspice, monkeypatch):
     right = command.spice_text
     monkeypatch.setattr(

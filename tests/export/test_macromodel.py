@@ -74,6 +74,17 @@ def test_scatter_is_reported_and_not_chased(data):
     assert model.errors.nf_db < 1.2 * model.errors.nf_scatter_db
 
 
+def test_a_typo_is_named_and_makes_no_resonance(fhr01fh):
+    f, fine = np.linspace(2e9, 18e9, 17), np.linspace(2e9, 18e9, 1601)
+    rows = TwoPortData.of(fhr01fh.evaluate(f))
+    s = rows.s.copy()
+    s[6, 0, 0] *= np.exp(1j * np.radians(10))
+    with pytest.warns(FetNoiseWarning, match="^S11 at 8 GHz: far from the trend"):
+        model = macromodel(replace(rows, s=s), "part")
+    assert abs(model.evaluate(fine).s - fhr01fh.evaluate(fine).s)[:, 0, 0].max() < 0.005
+    assert model.errors.s > 0.015, "the stated error is against the file, typo and all"
+
+
 def test_a_cold_pad_and_a_vendor_amplifier_follow_friis(data, written, tmp_path):
     rows = bench.in_band(vendor(data, "TQP3M9036/*"))
     _, amplifier = written(rows)

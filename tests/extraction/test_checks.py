@@ -62,6 +62,12 @@ def test_the_limits_of_one_and_two(fet, ratio, expected):
     assert kinds(with_noise(fet, rn=rn)) == expected
 
 
+def test_a_row_beyond_the_limit_is_reported_even_if_rounding_can_explain_it(data):
+    (finding,) = check_data(read_touchstone(data / "ATF-34143" / "Vds4V_Id60mA.S2P"))
+    assert (finding.severity, finding.code) == ("warning", "pospieszalski-limit")
+    assert "reaches 2.15, though the rounding" in finding.message
+
+
 def test_pospieszalskis_limit_is_not_held_against_several_stages(fhr01fh):
     stage = fhr01fh.evaluate(F)
     data = TwoPortData.of(stage.cascade(stage).cascade(stage))

@@ -23,6 +23,7 @@ from fetnoise_cad.export.macromodel.thermal import (
     without_gain,
 )
 from fetnoise_cad.export.netlist import Subcircuit
+from fetnoise_cad.extraction.check.trend_checks import without_typos
 from fetnoise_cad.network.arrays import T0
 from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.network.resample import resample_s
@@ -65,8 +66,9 @@ def macromodel(
     whole_file, band = band is None, choose_band(data, band)
     passive = temperature is not None or (noiseless and is_passive(data))
 
+    mended = _mended(data, band)
     # Only between its own reference impedances is an active model sure to be stable.
-    fitted = data if passive else data.renormalised(50.0)
+    fitted = mended if passive else mended.renormalised(50.0)
     fits = _fit(without_gain(fitted) if passive else fitted, band, passive, whole_file)
     sections = tuple(map(Section, fits))
     if temperature is not None:
@@ -79,12 +81,31 @@ def macromodel(
 
     judged = _judged_rows(data, band, temperature)
     errors = accuracy.measure(response, judged)
-    description = _describe(response, band, errors, passive)
-    _warn_of_limits(response, band, errors, fitted)
+    smooth = errors
+    if not np.array_equal(smooth_s := mended.s[rows_in(data.f, band)], judged.s):
+        smooth = accuracy.measure(response, replace(judged, s=smooth_s))
+    description = _describe(response, band, errors, smooth, passive)
+    _warn_of_limits(response, band, smooth, fitted)
     title = f"Noisy two-port macromodel, made by fetnoise {__version__}. Pins: {' '.join(PINS)}."
     sub = Subcircuit(name, PINS, [title, *description], bandwidth=float(judged.f[-1]))
     build(sub, response)
     return Macromodel(sub, band, errors, response, judged, description)
+
+
+def _mended(data: TwoPortData, band: Band) -> TwoPortData:
+    """A fit would spend a sharp resonance, or its shape outside the band, on one wrong digit."""
+    s = without_typos(data.f, data.s)
+    rows = rows_around(data.f, band, _LEAST_S_ROWS)
+    typos = [
+        f"S{i + 1}{j + 1} at {format_quantity(data.f[rows[k]], 'Hz')}"
+        for k, i, j in np.argwhere(s[rows] != data.s[rows])
+    ]
+    if typos:
+        warn(
+            f"{', '.join(typos[:8])}{', ...' * (len(typos) > 8)}: far from the trend, like a typo, "
+            "so the model follows the neighbouring rows instead (see fetnoise check)"
+        )
+    return replace(data, s=s)
 
 
 def _fit(
@@ -124,7 +145,10 @@ def _judged_rows(data: TwoPortData, band: Band, temperature: float | None) -> Tw
     return replace(judged, noise=thermal_parameters(judged, temperature))
 
 
-def _describe(response: Response, band: Band, errors: Errors, passive: bool) -> tuple[str, ...]:
+def _describe(
+    response: Response, band: Band, errors: Errors, smooth: Errors, passive: bool
+) -> tuple[str, ...]:
+    """``smooth`` are the errors against the data without their typos."""
     noise, delay = response.sections[0].noise, response.delay
     form = _poles(response.order)
     form += f" and {format_quantity(delay, 's')} of delay" if delay else ""
@@ -142,6 +166,8 @@ def _describe(response: Response, band: Band, errors: Errors, passive: bool) -> 
         f"Noise: {source}.",
         f"S error: {errors.s:.2g} rms, relative{_scatter(errors.s_scatter, '')}.",
     ]
+    if smooth.s != errors.s:
+        lines.append(f"Without the values that look like typos, the S error is {smooth.s:.2g}.")
     if errors.nf_by_source:
         lines.append(
             f"Noise figure error: {errors.nf_db:.2g} dB rms at the worst of four sources"

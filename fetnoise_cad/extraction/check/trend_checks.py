@@ -28,6 +28,7 @@ _WIDEST_STEP = 10.0
 """Of frequency. A row a decade from the next can have any noise."""
 _BLOCK_ROWS = 4000
 _OVERLAP_ROWS = 30
+_ENTRIES = {"S11": (0, 0), "S21": (1, 0), "S12": (0, 1), "S22": (1, 1)}
 _SHIFTS = {
     "repeated": "the row repeats the one before, against the trend: a line is shifted or copied",
     "exchanged": "this row and the next fit the trend only if exchanged: the lines are shifted",
@@ -51,6 +52,21 @@ def check_trends(
                 yield finding
 
 
+def without_typos(f: RealArray, s: ComplexArray) -> ComplexArray:
+    """S with each value that breaks the trend replaced by what its neighbours give.
+
+    The first and last rows stay, since their neighbours could only extrapolate. So does a table
+    too long to have been typed, in which one row has little weight.
+    """
+    start, mended = int(f[0] == 0), s.copy()
+    if MIN_ROWS <= len(f) - start <= _BLOCK_ROWS:
+        trends, outliers = _s_trends(f[start:], s[start:])
+        for name, (i, j) in _ENTRIES.items():
+            rows = 1 + np.flatnonzero(outliers[name][1:-1])
+            mended[start + rows, i, j] = trends[name].expected[rows]
+    return mended
+
+
 def _block(f: RealArray, low: float, high: float) -> slice:
     first, last = np.searchsorted(f, [low, high]).tolist()
     return slice(max(first - _OVERLAP_ROWS, 0), last + _OVERLAP_ROWS)
@@ -63,12 +79,9 @@ def _check_block(
     f, s = data.f[start:], data.s[start:]
     trends: dict[str, Trend] = {}
     if len(f) >= MIN_ROWS:
-        neighbours = Neighbours(f)
-        entries = {"S11": s[:, 0, 0], "S21": s[:, 1, 0], "S12": s[:, 0, 1], "S22": s[:, 1, 1]}
-        steps = {name: _polar_step(z) for name, z in entries.items()}
-        trends = {name: neighbours.trend(z, steps[name]) for name, z in entries.items()}
-        shifts = shifted_rows(f, list(entries.values()), list(steps.values()))
-        outliers = _s_outliers(f, neighbours, trends)
+        trends, outliers = _s_trends(f, s)
+        columns = [trend.values for trend in trends.values()]
+        shifts = shifted_rows(f, columns, [_polar_step(z) for z in columns])
         yield from _findings(Rows(f, lines[start:]), trends, outliers, shifts)
     # A passive part's noise follows from its S-parameters, and swings by decades in a stop band.
     if data.noise is None or np.median(np.abs(data.s).max(axis=(1, 2))) <= MEASUREMENT_GAIN:
@@ -82,6 +95,13 @@ def _check_block(
         gain = np.interp(noise.f, data.f, np.abs(data.s[:, 1, 0]))
         roughness[~(_resolved(gain) & _resolved(noise.f, _WIDEST_STEP))] = np.inf
         yield from _noise_findings(noise, Rows(noise.f, noise_lines[start:]), roughness)
+
+
+def _s_trends(f: RealArray, s: ComplexArray) -> tuple[dict[str, Trend], dict[str, Value]]:
+    neighbours = Neighbours(f)
+    columns = {name: s[:, i, j] for name, (i, j) in _ENTRIES.items()}
+    trends = {name: neighbours.trend(z, _polar_step(z)) for name, z in columns.items()}
+    return trends, _s_outliers(f, neighbours, trends)
 
 
 def _s_outliers(

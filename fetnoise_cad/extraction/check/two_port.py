@@ -121,13 +121,17 @@ def _noise_limits(noise: NoiseParameters, rows: Rows, transistor: bool) -> Itera
         else:
             message += ", though the rounding of the printed digits can explain it"
             yield rows.finding(k, "warning", "unphysical-ratio", message)
-    if transistor and len(beyond := np.flatnonzero(judged & (least > 2.02))):
+    if transistor and len(beyond := np.flatnonzero(judged & (ratio > 2.02))):
         count = f"{len(beyond)} of {len(ratio)} rows"
         message = (
             f"4N·T0/Tmin is beyond Pospieszalski's limit of 2 in {count}, "
             f"{format_range(noise.f[beyond[0]], noise.f[beyond[-1]], 'Hz')}, and reaches "
-            f"{ratio[beyond].max():.3g}: his model cannot fit them, and they may be inaccurate"
+            f"{ratio[beyond].max():.3g}"
         )
+        if least[beyond].max() > 2:
+            message += ": his model of a FET cannot fit such rows, and they may be inaccurate"
+        else:
+            message += ", though the rounding of the printed digits can explain it"
         yield rows.finding(beyond[0], "warning", "pospieszalski-limit", message)
 
 
