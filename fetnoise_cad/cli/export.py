@@ -49,7 +49,7 @@ def command(
     vds: Annotated[str | None, _sweep_option("--vds", "Drain voltages.")] = None,
     temp: Annotated[str | None, _sweep_option("--temp", "Ambient temperatures in kelvin.")] = None,
     fingers: Annotated[
-        int | None, typer.Option("--fingers", min=1, max=10_000, help="Gate fingers.")
+        int | None, typer.Option("--fingers", metavar="N", min=1, max=10_000, help="Gate fingers.")
     ] = None,
     td: Annotated[
         str | None,
@@ -92,8 +92,6 @@ def command(
     chosen = _parse_formats(formats)
     with located("--freq"):
         f = parse_frequencies(freq)
-    if f[-1] < 1e3 and "hz" not in freq.lower():
-        warn(f"--freq {freq} has no unit, so it is in hertz")
     asked = {"id": (current, "A"), "width": (width, "m"), "vds": (vds, "V"), "temp": (temp, "K")}
     sweeps = {
         option.replace("temp", "temperature"): _parse_axis(option, text, unit)
@@ -127,7 +125,7 @@ def command(
     if summary:
         print_summary(summary)
     files = f"{manifest.count:,} file{'s' * (manifest.count > 1)}"
-    print(f"wrote {files}, listed in {output / manifest_name}")
+    print(f"Wrote {files}, listed in {output / manifest_name}")
     if verify and not _verify(output, grid, tables, written):
         raise typer.Exit(1)
 

@@ -20,7 +20,7 @@ from fetnoise_cad.devices.parameters import (
     terms,
 )
 from fetnoise_cad.devices.sliced import Slicing, electrode_matrix
-from fetnoise_cad.errors import InputError
+from fetnoise_cad.errors import InputError, warn
 from fetnoise_cad.formats.outputs import write_file
 from fetnoise_cad.formats.sweeps import parse_band
 from fetnoise_cad.formats.text import one_line
@@ -35,6 +35,8 @@ _SECTIONS = ("intrinsic", "extrinsic", "package", "distributed", "noise")
 _POINT_UNITS = {"temperature": "K", "width": "m", "id": "A", "vds": "V"}
 _POINT_KEYS = (*_POINT_UNITS, "fingers")
 _SETTINGS = {"noise": ("model", "band", "law"), "distributed": ("slices", "drain_end")}
+_IMPLAUSIBLE = {"F": 1e-3, "H": 1e-3, "s": 1e-3, "m": 0.1, "S": 5.0, "A": 1.0}
+"""From this size on, a bare number more likely lost its unit than describes a FET."""
 
 
 def load_model(path: str | PathLike[str]) -> FetModel:
@@ -103,8 +105,15 @@ def _read_point(table: Table, reference: OperatingPoint | None) -> OperatingPoin
             stated[key] = table.integer(key, 1, 10_000)
         else:
             sign: Sign = "non-negative" if key == "vds" else "positive"
-            stated[key] = table.quantity(key, _POINT_UNITS[key], sign)
+            stated[key] = _quantity(table, key, _POINT_UNITS[key], sign)
     return OperatingPoint(**stated)
+
+
+def _quantity(table: Table, key: str, unit: str, sign: Sign) -> float:
+    value = table.quantity(key, unit, sign)
+    if value >= _IMPLAUSIBLE.get(unit, np.inf) and not table.read(key, str)[-1].isalpha():
+        warn(f"{table.where(key)}: is read as {value:g} {unit}. Is its unit missing?")
+    return value
 
 
 def _read_values(
@@ -127,7 +136,7 @@ def _read_values(
         if rule.is_list:
             values |= listed(key, table.read(key, _list_reader(key)))
         else:
-            values[key] = table.quantity(key, rule.unit, rule.sign)
+            values[key] = _quantity(table, key, rule.unit, rule.sign)
     return values
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fetnoise_cad.errors import InputError
+from fetnoise_cad.errors import InputError, warn
 from fetnoise_cad.limits import MAX_FREQUENCIES
 from fetnoise_cad.network.arrays import RealArray, as_frequencies
 from fetnoise_cad.units import parse_quantity
@@ -27,6 +27,8 @@ def parse_frequencies(sweep: object) -> RealArray:
     f = np.sort(as_frequencies(parse_sweep(sweep, "Hz")))
     if np.any(np.diff(f) <= 1e-11 * f[1:]):
         raise InputError("a frequency is repeated")
+    if f[-1] < 1e3 and "hz" not in str(sweep).lower():
+        warn(f"the sweep {sweep} has no unit, so it is in hertz")
     return f
 
 

@@ -27,7 +27,8 @@ def signed_quantity(value: object, unit: str, sign: Sign) -> float:
 
 
 def suggestion(word: str, known: Collection[str]) -> str:
-    close = difflib.get_close_matches(word, list(known), n=1)
+    transposed = [name for name in known if sorted(name) == sorted(word)]
+    close = transposed or difflib.get_close_matches(word, list(known), n=1)
     return f"did you mean {close[0]!r}?" if close else f"expected one of {', '.join(known)}"
 
 

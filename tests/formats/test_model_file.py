@@ -1,7 +1,7 @@
 import pytest
 from numpy.testing import assert_allclose
 
-from fetnoise_cad import InputError, load_model, save_model
+from fetnoise_cad import FetNoiseWarning, InputError, load_model, save_model
 
 F = [3e9, 20e9]
 
@@ -45,7 +45,7 @@ def test_resaved_files_read_alike(fhr01fh, text, tmp_path, resave):
 @pytest.mark.parametrize(
     ("old", "new", "told"),
     [
-        ("cgd =", "cdg =", "intrinsic.cdg: unknown key; did you mean"),
+        ("cgd =", "cdg =", "intrinsic.cdg: unknown key; did you mean 'cgd'"),
         ('"280 fF"', '"280 pH"', "intrinsic.cgs: wrong unit"),
         ("rgs = 2.5", "rgs = -2.5", "intrinsic.rgs: cannot be negative"),
         ("rds = 400", "", "intrinsic.rds: is required"),
@@ -64,6 +64,27 @@ def test_mistakes_are_named(text, tmp_path, old, new, told):
     (tmp_path / "m.toml").write_text(text.replace(old, new, 1))
     with pytest.raises(InputError, match=f"m.toml: .*{told}"):
         load_model(tmp_path / "m.toml")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("old", "key", "unit"),
+    [
+        ("280 fF", "intrinsic.cgs", "F"),
+        ("57 mS", "intrinsic.gm", "S"),
+        ("72 pH", "extrinsic.ls", "H"),
+        ("3 ps", "intrinsic.tau", "s"),
+        ("200 um", "reference.width", "m"),
+        ("10 mA", "reference.id", "A"),
+    ],
+)
+def test_a_forgotten_unit_is_noticed_and_a_stated_one_believed(text, tmp_path, old, key, unit):
+    number, path = old.split()[0], tmp_path / "m.toml"
+    path.write_text(text.replace(f'"{old}"', number, 1))
+    with pytest.warns(FetNoiseWarning, match=f"m.toml: {key}: is read as {number} {unit}"):
+        load_model(path)
+    path.write_text(text.replace(f'"{old}"', f'"{number} {unit}"', 1))
+    load_model(path)
 
 
 @pytest.mark.parametrize(

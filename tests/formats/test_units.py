@@ -71,6 +71,8 @@ def test_sweeps():
     assert_allclose(parse_frequencies("2GHz:26GHz:25")[:2], [2e9, 3e9])
     assert_allclose(parse_frequencies("1GHz:100GHz:3:log"), [1e9, 1e10, 1e11])
     assert_allclose(parse_frequencies("5GHz, 1GHz"), [1e9, 5e9])
+    with pytest.warns(UserWarning, match="has no unit, so it is in hertz"):
+        assert_allclose(parse_frequencies("2:26:2"), [2, 26])
     assert_allclose(parse_sweep(["5 mA", 0.01], "A"), [5e-3, 1e-2])
     assert parse_band("2GHz:26GHz") == (2e9, 26e9)
 
