@@ -111,6 +111,10 @@ class FetModel:
     ) -> Device:
         """The element values at an operating point. Arguments as for :meth:`evaluate`."""
         reference = self.reference
+        id, width = _numeric("id", id, "A"), _numeric("width", width, "m")
+        vds, temperature = _numeric("vds", vds, "V"), _numeric("temperature", temperature, "K")
+        if not all(x is None or np.ndim(x) == 0 for x in (vds, temperature, fingers)):
+            raise InputError("only id and width can be arrays")
         temperature = reference.temperature if temperature is None else temperature
         curve = self.curve(vds=vds, temperature=temperature, td=td)
         with located(self.name):
@@ -275,6 +279,13 @@ class FetModel:
                     f"{self.name} is valid for widths of {format_range(*valid, 'm')}: using it at "
                     f"{format_range(widths.min(), widths.max(), 'm')} extrapolates"
                 )
+
+
+def _numeric(name: str, value: Value, unit: str) -> Value:
+    if not isinstance(value, str):
+        return value
+    with located(name):
+        return parse_quantity(value, unit)
 
 
 def _positive(name: str, value: ArrayLike) -> Value:

@@ -17,12 +17,17 @@ Value: TypeAlias = Any
 BOLTZMANN = 1.380649e-23
 ELEMENTARY_CHARGE = 1.602176634e-19
 T0 = 290.0
+ROOM_TEMPERATURE = 297.0
+"""The ambient of a measurement that states none."""
 FOUR_K = 4 * BOLTZMANN
 
 
 def as_frequencies(f: ArrayLike) -> RealArray:
     """One or more frequencies in Hz, as a checked one-dimensional array."""
-    frequencies = np.array(f, dtype=float, ndmin=1)
+    try:
+        frequencies = np.array(f, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise InputError(f"frequencies must be numbers in Hz, not {f!r:.60}") from None
     if frequencies.ndim != 1 or not 1 <= frequencies.size <= MAX_FREQUENCIES:
         raise InputError(f"frequencies must be a list of 1 to {MAX_FREQUENCIES:,} values")
     low, high = FREQUENCY_RANGE

@@ -40,6 +40,10 @@ class NoisyTwoPort:
     _form: Chain | Waves
     z0: float = 50.0
 
+    def __post_init__(self) -> None:
+        if isinstance(self.z0, complex | str) or not 0 < self.z0 < np.inf:
+            raise InputError(f"z0 must be a real number of ohms above zero, not {self.z0!r}")
+
     def __repr__(self) -> str:
         return f"NoisyTwoPort(shape={self.shape}, z0={self.z0:g})"
 

@@ -142,3 +142,23 @@ def test_a_grid_of_current_and_drain_voltage():
 def test_nonsense_is_refused(hemt, bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         hemt.at(**bad)
+
+
+def test_an_operating_point_may_be_text(fhr01fh):
+    text = fhr01fh.evaluate(8e9, id="2.5 mA", width="100um", temperature="12.5 K")
+    assert_allclose(text.ca, fhr01fh.evaluate(8e9, id=2.5e-3, width=1e-4, temperature=12.5).ca)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "told"),
+    [
+        ({"z0": -50}, "z0 must be a real number"),
+        ({"z0": 50 + 10j}, "z0 must be a real number"),
+        ({"width": "5 mA"}, "width: wrong unit"),
+        ({"temperature": [12.5, 297]}, "only id and width"),
+        ({"f": "8 GHz"}, "numbers in Hz"),
+    ],
+)
+def test_bad_arguments_are_named(fhr01fh, arguments, told):
+    with pytest.raises(InputError, match=told):
+        fhr01fh.evaluate(**{"f": 8e9, **arguments})
