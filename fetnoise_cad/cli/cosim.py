@@ -76,6 +76,8 @@ def command(
         notes.append("a port at a node is DC-blocked, so the bias is the deck's own")
     if kelvin is not None:
         notes.append(f"circuit temperature: {format_quantity(kelvin, 'K', 6)}")
+    elif not circuit.deck.sets_temperature:
+        notes.append("circuit temperature: 300.15 K, ngspice's default")
     print(*map(one_line, notes), sep="\n", flush=True)
     with OutputFolder(output.parent, circuit.deck.files) as folder:
         folder.stage(output.name)
@@ -86,7 +88,7 @@ def command(
         version = 2 if output.suffix.lower() == ".ts" else 1
         folder.write(output.name, touchstone_text(data, comments, version))
     _print_summary(result)
-    print(f"wrote {output}")
+    print(f"Wrote {output}")
 
 
 def _file_data(result: NoisyTwoPort, netlist: Path) -> TwoPortData:
@@ -104,7 +106,7 @@ def _file_data(result: NoisyTwoPort, netlist: Path) -> TwoPortData:
 
 def _print_summary(result: NoisyTwoPort) -> None:
     rows = np.flatnonzero(np.abs(result.s[:, 1, 0]) > 1e-30)
-    rows = rows[:: -(-rows.size // TABLE_ROWS)]
+    rows = rows[np.linspace(0, rows.size - 1, min(rows.size, TABLE_ROWS)).round().astype(int)]
     shown = NoisyTwoPort.from_s(result.f[rows], result.s[rows], result.cs[rows], result.z0)
     decibels = db10(abs2(shown.s))
     columns = {

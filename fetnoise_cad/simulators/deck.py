@@ -93,6 +93,13 @@ class Deck:
         heads = (s for depth, s in self.scoped() if depth == 0 and s.name == ".subckt")
         return {head.positional[0]: head for head in heads if head.positional}
 
+    @property
+    def sets_temperature(self) -> bool:
+        return any(
+            s.name == ".temp" or (s.name.startswith(".opt") and "temp" in s.words)
+            for s in self.statements
+        )
+
     def edited(self, remove: Sequence[Statement] = (), add: Sequence[str] = ()) -> "Deck":
         removed = set(map(id, remove))
         kept = (s for s in self.statements if id(s) not in removed)

@@ -54,6 +54,9 @@ def node_ports(elements: list[Statement], first: str, second: str) -> tuple[Port
         for load in (_matching(loads, resistance) or _matching(shunts, resistance))[-1:]:
             origin = f"node {second}, in place of the load {load.name}"
             end = Port(second, origin, dc_resistance=load.positional[2], replaces=(load,))
+        if not end.replaces:
+            # A bench with a source resistor mostly has a load too, whatever its name and value.
+            loads = loads or shunts[-1:]
     for load in loads:
         if load not in end.replaces:
             warn(f"{load.where}: {load.name} counts as part of the circuit: delete it if a load")

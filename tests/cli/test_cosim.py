@@ -28,6 +28,7 @@ def test_our_own_library_alone_and_in_a_users_deck(fetnoise, examples, fhr01fh, 
         done = fetnoise("cosim", tmp_path / netlist, *SWEEP, "--z0", z0, "-o", tmp_path / name)
         assert (done.status, done.err) == (0, "")
         assert_same(tmp_path / name, wanted.renormalised(z0))
+        assert "circuit temperature: 300.15 K" in (tmp_path / name).read_text()
 
 
 def test_our_own_amplifier_deck(fetnoise, examples, tmp_path):

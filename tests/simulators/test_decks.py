@@ -51,7 +51,7 @@ def test_ports_are_found_and_a_bench_is_taken_off(read, text, nodes, kept):
 
 
 def test_a_replaced_source_keeps_its_bias(read):
-    first, second = read("title\nV1 s 0 sin(0.8 1m 1g) ac 1\nRs s in 50\n" + PAD).ports
+    first, second = read("title\nV1 s 0 sin(0.8 1m 1g) ac 1\nRs s in 50\nR1 in out 30\n").ports
     assert (first.dc_voltage, first.dc_resistance) == ("0.8", "50")
     assert float(second.dc_resistance) > 1e9
 
@@ -96,6 +96,7 @@ def test_included_files_and_library_sections_are_taken_in_without_their_commands
         (PAD, "line 1: read as an element"),
         (f"title\n{PAD}RL out 0 50\n", "line 4: rl counts as part of the circuit"),
         ("t\nV1 in 0 ac 1\nRs in g 50\nC1 g out 1p\n", "line 3: rs counts.*--ports g,out"),
+        ("t\nV1 s 0 ac 1\nRs s in {z}\nR1 in out 5\nR9 out 0 50\n", "line 5: r9 counts.*if a load"),
         (f"title\n{PAD}R3 in 0 50 temp=20\n", "line 4: .*resistor's noise from its temp="),
         (f"title\n{PAD}B1 in 0 I=V(out)*hertz\n", "line 4: .*hertz"),
         (f"title\n{PAD}Q1 out in 0 npn\n", "line 4: no supply biases this transistor"),
