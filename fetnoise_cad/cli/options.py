@@ -24,10 +24,14 @@ Verify = Annotated[
     bool,
     typer.Option("--verify", help="Simulate what was written, and exit 1 if it disagrees."),
 ]
-Seed = Annotated[int, typer.Option("--seed", min=0, help="Seed of the random numbers.")]
+Seed = Annotated[
+    int, typer.Option("--seed", metavar="N", min=0, help="Seed of the random numbers.")
+]
 Workers = Annotated[
     int | None,
-    typer.Option("--workers", min=1, max=1024, help="Processes to use. [default: all cores]"),
+    typer.Option(
+        "--workers", metavar="N", min=1, max=1024, help="Processes to use. [default: all cores]"
+    ),
 ]
 
 

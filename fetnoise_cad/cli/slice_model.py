@@ -29,7 +29,8 @@ def command(
         typer.Option(
             "--electrodes",
             metavar="FILE",
-            help="TOML with a [distributed] table. Leave it out if MODEL is distributed already.",
+            help="TOML with format = 1 and a [distributed] table. Leave it out if MODEL is "
+            "distributed already.",
         ),
     ] = None,
     freq: Annotated[
@@ -47,7 +48,16 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """Turn a lumped model into a distributed one, and plot where the two part."""
+    """Turn a lumped model into a distributed one, and plot where the two part.
+
+    The electrodes are taken out of the lumped elements, so that they count once. MODEL needs a
+    width and fingers under [reference].
+
+    \b
+    Example:
+      fetnoise slice examples/synthetic_hemt.toml --electrodes examples/electrodes.toml \\
+          -o out/sliced
+    """
     model = given = load_model(model_path)
     if electrodes:
         values, slicing = load_electrodes(electrodes)
