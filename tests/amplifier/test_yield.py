@@ -12,6 +12,7 @@ from scipy import stats
 from support.amplifiers import EXAMPLES, amplifier, fet, part, write_amplifier
 
 from fetnoise_cad import load_amplifier
+from fetnoise_cad.amplifier.design import sensitivity
 from fetnoise_cad.amplifier.design.percentiles import Binning, Histograms
 from fetnoise_cad.amplifier.design.tolerances import read_tolerances
 from fetnoise_cad.amplifier.design.yield_analysis import plan_yield
@@ -176,3 +177,12 @@ def test_a_slip_is_named(fetnoise, tmp_path, chain, said):
     done = fetnoise("yield", write_amplifier(tmp_path, *chain))
     assert done.status == 2
     assert said in done.err
+
+
+@pytest.mark.parametrize(("product", "total", "within"), [(0, 1.0, 1e-9), (1, 2 / 3, 0.1)])
+def test_shares_fall_short_of_the_whole_only_where_causes_interact(product, total, within):
+    """x + y + x·y of unit normal draws has a variance of 3, of which 1 is the product's."""
+    x, y = draws = np.random.default_rng(1).normal(size=(2, 500))
+    sums = sensitivity.moments(draws.T, (x + y + product * x * y)[:, None])
+    (causes,) = sensitivity.ranked(sums, ["x", "y"])
+    assert sum(cause.share for cause in causes) == pytest.approx(total, abs=within)

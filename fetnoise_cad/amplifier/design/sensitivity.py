@@ -46,6 +46,8 @@ def ranked(sums: RealArray, causes: list[str]) -> list[tuple[Sensitivity, ...]]:
             + bend**2 * terms[own + count, own + count]
         )
         order = np.argsort(-explained, kind="stable")
-        shares = np.minimum(explained / variance, 1.0)
+        # Not over the samples' variance, which holds the chance correlations between causes.
+        unexplained = variance - np.r_[slope, bend] @ covariance[: 2 * count, column]
+        shares = explained / (explained.sum() + max(unexplained, 0.0))
         results.append(tuple(Sensitivity(causes[n], slope[n], shares[n]) for n in order))
     return results
