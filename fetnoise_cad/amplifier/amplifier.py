@@ -13,7 +13,7 @@ from fetnoise_cad.amplifier.block import Block
 from fetnoise_cad.amplifier.cascade import Cascade
 from fetnoise_cad.amplifier.dense_sweep import dense_sweep
 from fetnoise_cad.amplifier.element import Element, Grid, Quantity
-from fetnoise_cad.amplifier.fet_stage import FetStage
+from fetnoise_cad.amplifier.fet_stage import FetStage, describe_ambient
 from fetnoise_cad.amplifier.pieces import batch_shape, in_pieces
 from fetnoise_cad.devices.model import TdAssumption
 from fetnoise_cad.devices.parameters import Values
@@ -30,9 +30,12 @@ Overrides: TypeAlias = Mapping[Address, ArrayLike] | Mapping[tuple[str, str], Ar
 """New values in SI units, by an element's place or name. Arrays broadcast into batch axes."""
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Amplifier:
-    """Get one from ``load_amplifier``."""
+    """Get one from ``load_amplifier``.
+
+    ``evaluate``, ``at``, ``name`` and ``temperature`` are public. The other members are internal.
+    """
 
     name: str
     elements: tuple[Element, ...]
@@ -47,6 +50,9 @@ class Amplifier:
     path: Path
     table: Table
     """The whole file: for messages, and for ``goal``, ``optimize`` and ``yield``."""
+
+    def __repr__(self) -> str:
+        return f"<Amplifier {self.name!r}: {len(self.elements)} elements at {self.ambient_label}>"
 
     def evaluate(
         self, f: ArrayLike | None = None, overrides: Overrides | None = None
@@ -115,6 +121,10 @@ class Amplifier:
             for index, element in enumerate(self.elements)
             for key, quantity in element.quantities().items()
         }
+
+    @property
+    def ambient_label(self) -> str:
+        return describe_ambient(self.temperature, self.elements)
 
     @property
     def fets(self) -> dict[int, FetStage]:

@@ -1,6 +1,6 @@
 """A common-source FET with its source inductance and drain-gate feedback."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -53,6 +53,15 @@ class FetStage(Element):
     def device(self) -> Device:
         """The transistor at its operating point, whose ``point`` has id, vds and width."""
         return self._device(self.values.get("id"), self.values.get("width"))
+
+    @property
+    def stays_at(self) -> float | None:
+        """The transistor's temperature, if its model cannot follow the ambient."""
+        ambient, held = self.values["temperature"], self.model.temperatures
+        is_stated = "temperature" in self.table or self.td is not None
+        if is_stated or self._near_data() is not None or min(held) < ambient < max(held):
+            return None
+        return self.model.reference.temperature
 
     def quantities(self) -> dict[str, Quantity]:
         device = self.device
@@ -135,20 +144,33 @@ class FetStage(Element):
                 raise InputError(f"{self.model.name} has no [noise] section, so no noise is known")
             return self.model.at(id=current, width=width, fingers=self.fingers, **self.conditions)
 
+    def _near_data(self) -> float | None:
+        ambient = self.values["temperature"]
+        nearest = min(self.model.temperatures, key=lambda held: abs(held - ambient))
+        return nearest if abs(ambient / nearest - 1) <= NEAR_TEMPERATURE else None
+
     def _fet_temperature(self) -> float:
         ambient = self.values["temperature"]
         if "temperature" in self.table or self.td is not None:
             return ambient
-        held = self.model.temperatures
-        nearest = min(held, key=lambda temperature: abs(temperature - ambient))
-        if abs(ambient / nearest - 1) <= NEAR_TEMPERATURE:
-            return nearest
-        if min(held) < ambient < max(held):
-            return ambient
-        reference = self.model.reference.temperature
+        if (kept := self.stays_at) is None:
+            return self._near_data() or ambient
         warn(
-            f"the amplifier is at {ambient:g} K, but {self.model.name} stays at {reference:g} K: "
-            f"it has data only at {', '.join(f'{t:g} K' for t in held)}. To move it, state td "
-            "(--td): constant, proportional, or a value such as 1400K"
+            f"the amplifier is at {ambient:g} K, but {self.model.name} stays at {kept:g} K: it has "
+            f"data only at {', '.join(f'{t:g} K' for t in self.model.temperatures)}. To move it, "
+            "state td (--td): constant, proportional, or a value such as 1400K"
         )
-        return reference
+        return kept
+
+
+def describe_ambient(ambient: float, elements: Iterable[Element]) -> str:
+    """Every output states the ambient this way, so that none passes a warm FET off as cold."""
+    fets = [element for element in elements if isinstance(element, FetStage)]
+    kept = [fet.stays_at for fet in fets if fet.stays_at is not None]
+    if not kept:
+        return f"{ambient:g} K"
+    which = "FET" if len(fets) == 1 else "FETs"
+    if len(kept) < len(fets):
+        which = f"{len(kept)} of {len(fets)} FETs"
+    temperatures = " and ".join(f"{kelvin:g} K" for kelvin in sorted(set(kept)))
+    return f"{ambient:g} K ({which} at {temperatures})"

@@ -76,6 +76,8 @@ class Prediction:
         )
         if self.is_stable:
             span = f"{'from' if f[0] < f[-1] else 'at'} {format_range(f[0], f[-1], 'Hz')}"
+            if {f[0], f[-1]} & {*_within_blocks(self.amplifier, 0, np.inf)}:
+                span += ", as far as its Touchstone data go"
             return f"unconditionally stable {span} ({least})"
         risky = f[self._unstable]
         return (

@@ -16,10 +16,15 @@ from fetnoise_cad.amplifier.design.yield_result import YieldResult
 from fetnoise_cad.amplifier.file import load_amplifier, parse_td
 from fetnoise_cad.amplifier.measurement import FittedTd, Trace, fit_td, read_measurement
 from fetnoise_cad.amplifier.prediction import predict
-from fetnoise_cad.cli.amp_output import print_results, recorded_warnings, write_data, write_report
+from fetnoise_cad.cli.amp_output import (
+    print_results,
+    print_verification,
+    recorded_warnings,
+    write_data,
+    write_report,
+)
 from fetnoise_cad.cli.options import OutputDir, Verify, optional_quantity
 from fetnoise_cad.cli.terminal import progress
-from fetnoise_cad.cli.verification import print_agreement
 from fetnoise_cad.errors import FetNoiseWarning, InputError, SimulatorError, located, warn
 from fetnoise_cad.export.amplifier_deck import AmplifierDeck, amplifier_deck
 from fetnoise_cad.formats.outputs import OutputFolder
@@ -103,9 +108,10 @@ def command(
     print(f"\nWrote to {output}: {', '.join(file.name for file in written)}")
     if failure:
         raise failure
-    label = f"{stem}.cir in ngspice" + ", against the fitted blocks" * results.has_fitted_blocks
-    if results.agreement and not print_agreement(label, results.agreement):
-        raise typer.Exit(1)
+    if verify:
+        print_verification(stem, results)
+        if not results.is_verified:
+            raise typer.Exit(1)
 
 
 def _load(

@@ -9,6 +9,7 @@ from typing import Any
 
 from fetnoise_cad import __version__
 from fetnoise_cad.cli.terminal import print_table
+from fetnoise_cad.cli.verification import print_agreement
 from fetnoise_cad.formats.outputs import OutputFolder
 from fetnoise_cad.formats.touchstone_writer import touchstone_text
 from fetnoise_cad.network.data import TwoPortData
@@ -48,10 +49,29 @@ def print_results(results: Results) -> None:
         print(f"  {label:<12} {text}")
 
 
+def print_verification(stem: str, results: Results) -> None:
+    """Says "passed" only if all has: agreeing with a model that is far off proves nothing."""
+    agreement, blocks = results.agreement, results.block_error
+    assert agreement is not None
+    if results.is_verified or not agreement.passed:
+        against = ", against the fitted blocks" if blocks else ""
+        print_agreement(f"{stem}.cir in ngspice{against}", agreement)
+    if blocks and (results.is_verified or not blocks.passed):
+        print(
+            f"verify the fitted blocks of {stem}.cir, against {stem}.s2p: "
+            f"{'passed' if blocks.passed else 'FAILED'}; worst difference in "
+            + ", ".join(each.describe() for each in blocks.deviations)
+        )
+    if blocks and not blocks.passed:
+        print(
+            f"{stem}.s2p follows the blocks' data. A narrower sweep or denser data may fit better."
+        )
+
+
 def write_data(folder: OutputFolder, stem: str, results: Results) -> list[Path]:
     prediction, amplifier = results.prediction, results.prediction.amplifier
     comments = [
-        f"Amplifier {amplifier.name} at {amplifier.temperature:g} K, "
+        f"Amplifier {amplifier.name} at {amplifier.ambient_label}, "
         f"predicted by fetnoise {__version__}",
         f"Stability: {prediction.stability_verdict()}",
     ]

@@ -42,6 +42,7 @@ def command(
     rounds: Annotated[
         int | None,
         typer.Option(
+            metavar="N",
             min=0,
             max=MAX_ROUNDS,
             help="Rounds of global search; 0 only refines the file's values. "
@@ -50,7 +51,9 @@ def command(
     ] = None,
     seed: Annotated[
         int | None,
-        typer.Option(min=0, help="Seed of the random numbers. [default: the file's, or 0]"),
+        typer.Option(
+            metavar="N", min=0, help="Seed of the random numbers. [default: the file's, or 0]"
+        ),
     ] = None,
     workers: Workers = None,
 ) -> None:
@@ -113,7 +116,7 @@ def _oscillates_despite(goals: Sequence[Goal], amplifier: Amplifier) -> bool:
         except InputError as error:
             warn(f"the final check for oscillation was left out: {error}")
             continue
-        print(f"At {temperature:g} K: {prediction.stability_verdict()}")
+        print(f"At {prediction.amplifier.ambient_label}: {prediction.stability_verdict()}")
         asked = any(g.figure.needs == "stability" and g.temperature == temperature for g in goals)
         failed |= asked and bool(prediction.oscillations)
         if not (asked or prediction.is_stable):

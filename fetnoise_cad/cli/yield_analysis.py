@@ -38,7 +38,10 @@ def command(
     samples: Annotated[
         int | None,
         typer.Option(
-            min=1, max=MAX_SAMPLES, help="Amplifiers to draw. [default: the file's, or 2000]"
+            metavar="N",
+            min=1,
+            max=MAX_SAMPLES,
+            help="Amplifiers to draw. [default: the file's, or 2000]",
         ),
     ] = None,
     freq: Annotated[
@@ -50,7 +53,8 @@ def command(
         typer.Option(metavar="KELVIN", help="Ambient temperature. [default: the file's]"),
     ] = None,
     seed: Annotated[
-        int | None, typer.Option(min=0, help="Seed of the samples. [default: the file's, or 0]")
+        int | None,
+        typer.Option(metavar="N", min=0, help="Seed of the samples. [default: the file's, or 0]"),
     ] = None,
     workers: Workers = None,
     plot: Annotated[bool, typer.Option(help="Draw the plot, if there is a folder.")] = True,
@@ -103,7 +107,7 @@ def _print_bands(result: YieldResult) -> None:
     ]
     header = [f"{FIGURES[key].label.capitalize()} {FIGURES[key].unit}" for key in BAND_FIGURES]
     levels = " / ".join(f"{level:g}" for level in LEVELS[1:-1])
-    print_table(["Frequency", *header], rows, f"Percentiles {levels} at {result.temperature:g} K")
+    print_table(["Frequency", *header], rows, f"Percentiles {levels} at {result.ambient_label}")
 
 
 def _print_causes(result: YieldResult) -> None:

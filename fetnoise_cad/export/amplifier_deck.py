@@ -10,8 +10,8 @@ from fetnoise_cad import __version__
 from fetnoise_cad.amplifier.amplifier import Amplifier
 from fetnoise_cad.amplifier.block import Block
 from fetnoise_cad.amplifier.fet_stage import FetStage
-from fetnoise_cad.amplifier.prediction import decibels
 from fetnoise_cad.errors import warn
+from fetnoise_cad.export.amplifier_blocks import BlockError, block_error
 from fetnoise_cad.export.amplifier_circuit import ChainCircuit
 from fetnoise_cad.export.fet.subcircuit import EXACT_TOLERANCE, FetSubcircuit, fet_subcircuit
 from fetnoise_cad.export.netlist import Subcircuit, spice_text
@@ -23,8 +23,6 @@ from fetnoise_cad.units import format_range
 
 MAX_LISTED_FREQUENCIES = 200
 """ngspice takes no list of frequencies. Up to this many uneven ones are run one by one."""
-POOR_GAIN_DB, POOR_FIGURE_DB = 0.5, 0.25
-"""Fitted blocks that move the gain or the noise figure by more than this get a warning."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +33,8 @@ class AmplifierDeck:
     noise_tolerance: float
     approximations: tuple[str, ...]
     """Where the deck is not exact, with the errors reached."""
-    has_fitted_blocks: bool
+    block_error: BlockError | None
+    """None without Touchstone blocks."""
 
     @property
     def s_tolerance(self) -> float:
@@ -73,10 +72,16 @@ def amplifier_deck(amplifier: Amplifier, f: ArrayLike | None = None) -> Amplifie
             called = fitted.name
         circuit.add(index + 1, element, called)
     circuit.finish()
-    expected = predicted
-    if has_blocks := any(isinstance(element, Block) for element in elements):
+    expected, error = predicted, None
+    if any(isinstance(element, Block) for element in elements):
         expected = replace(amplifier, elements=tuple(elements)).evaluate(f)
-        approximations.append(_block_error(predicted, expected))
+        error = block_error(predicted, expected, amplifier.band)
+        approximations.append(error.summary)
+        if error.poor:
+            warn(
+                "the netlist is a poor copy of the prediction, as its Touchstone blocks are fitted "
+                f"models: they differ in {', '.join(each.describe() for each in error.poor)}"
+            )
     text = render(
         "amplifier.cir",
         header=comment_lines(_header(amplifier, band, approximations)),
@@ -87,7 +92,7 @@ def amplifier_deck(amplifier: Amplifier, f: ArrayLike | None = None) -> Amplifie
         **_sweep(f),
     )
     tolerance = max((fet.noise_tolerance for fet in fets.values()), default=EXACT_TOLERANCE)
-    return AmplifierDeck(text, expected, tolerance, tuple(approximations), has_blocks)
+    return AmplifierDeck(text, expected, tolerance, tuple(approximations), error)
 
 
 def _fit_block(
@@ -108,25 +113,12 @@ def _free_name(wanted: str, parts: Sequence[Subcircuit]) -> str:
     return next(name for name in names if name.lower() not in taken)
 
 
-def _block_error(predicted: NoisyTwoPort, fitted: NoisyTwoPort) -> str:
-    gain = np.abs(decibels(fitted, 2, 1) - decibels(predicted, 2, 1)).max()
-    noise = np.abs(fitted.noise_temperature() - predicted.noise_temperature()).max()
-    figure = np.abs(fitted.nf_db() - predicted.nf_db()).max()
-    text = (
-        f"Touchstone blocks are fitted models, which move the gain by up to {gain:.2g} dB and the "
-        f"noise by up to {noise:.2g} K, or {figure:.2g} dB"
-    )
-    if gain > POOR_GAIN_DB or figure > POOR_FIGURE_DB:
-        warn(f"the netlist is a poor copy of the prediction: its {text}")
-    return text
-
-
 def _header(amplifier: Amplifier, band: tuple[float, float], inexact: list[str]) -> list[str]:
     return [
         f"Amplifier {amplifier.name}, written by fetnoise {__version__}",
         *([amplifier.description] if amplifier.description else []),
         f"Run it with ngspice -b. Band: {format_range(*band, 'Hz')}. "
-        f"Ambient: {amplifier.temperature:g} K. The circuit is small-signal, and needs no supply.",
+        f"Ambient: {amplifier.ambient_label}. The circuit is small-signal, and needs no supply.",
         "Every noise source has its own temperature, so .temp changes nothing. Noise comes from "
         "the noise analysis, since sp refers NF, NFmin and Rn to .temp and not to 290 K.",
         *(f"Approximation: {line}." for line in inexact),

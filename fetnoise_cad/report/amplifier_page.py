@@ -44,7 +44,8 @@ def amplifier_page(results: Results, figures: dict[str, Figure], warnings: Seque
         residuals=tables.residual_table(amplifier, results.traces) if results.traces else None,
         fitted=results.fitted and tables.fitted_line(results.fitted),
         goals=tables.goal_table(results.verdicts, results.scatter) if results.verdicts else None,
-        fitted_blocks=results.has_fitted_blocks,
+        blocks=results.block_error and tables.block_table(results.block_error),
+        verified=results.is_verified,
         agreement=results.agreement,
         approximations=results.approximations,
     )

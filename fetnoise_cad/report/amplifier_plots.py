@@ -1,6 +1,6 @@
 """Plots of an amplifier's prediction."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import cycle
 
 import numpy as np
@@ -26,8 +26,8 @@ _FLOOR_DB = -80.0
 
 def overview_figure(prediction: Prediction, simulated: NoisyTwoPort | None = None) -> Figure:
     """Gain and match, beside the noise temperature split by where it comes from."""
-    amplifier, two_port = prediction.amplifier, prediction.two_port
-    figure, (signal, noise) = new_figure(1, 2, f"{amplifier.name} at {amplifier.temperature:g} K")
+    two_port = prediction.two_port
+    figure, (signal, noise) = new_figure(1, 2, _title(prediction))
     figure.set_size_inches(10.4, 4.6)
     ghz = two_port.f / 1e9
     for label, ports in (("gain", (2, 1)), ("$S_{11}$", (1, 1)), ("$S_{22}$", (2, 2))):
@@ -69,7 +69,7 @@ def stability_figure(prediction: Prediction) -> Figure:
     mu.set(title="µ: unconditionally stable above 1", yscale="log")
     mu.set_ylim(max(mu.get_ylim()[0], 0.05), min(mu.get_ylim()[1], 20))
     mu.yaxis.set_major_formatter("{x:g}")
-    mu.yaxis.set_minor_formatter(_two_and_five)
+    mu.yaxis.set_minor_formatter(_minor_labels(*mu.get_ylim()))
     loop.set(title="Loop gain |Γ·Γ| at each stage's input or output")
     loop.set_ylim(0, max(loop.get_ylim()[1], 1.1))
     for ax in (mu, loop):
@@ -77,7 +77,7 @@ def stability_figure(prediction: Prediction) -> Figure:
         ax.axvspan(*band, color="0.85", zorder=0)
         ax.set(xscale="log", xlabel=_FREQUENCY)
         ax.xaxis.set_major_formatter("{x:g}")
-        ax.xaxis.set_minor_formatter(_two_and_five if ghz[-1] < 1000 * ghz[0] else "")
+        ax.xaxis.set_minor_formatter(_minor_labels(ghz[0], ghz[-1]))
         _legend_below(ax, 4)
     return figure
 
@@ -117,7 +117,7 @@ def smith_figure(prediction: Prediction) -> Figure:
 
 def measurement_figure(prediction: Prediction, traces: Sequence[Trace]) -> Figure:
     """Each measured quantity on its prediction, above the residuals."""
-    figure, axes = new_figure(2, len(traces))
+    figure, axes = new_figure(2, len(traces), _title(prediction))
     figure.set_size_inches(min(1.2 + 4.4 * len(traces), 13), 6)
     f = prediction.two_port.f
     for trace, top, bottom in zip(traces, axes, axes[len(traces) :], strict=False):
@@ -131,6 +131,10 @@ def measurement_figure(prediction: Prediction, traces: Sequence[Trace]) -> Figur
         bottom.set(xlabel=_FREQUENCY, ylabel=f"Measured − predicted ({trace.unit})")
     axes[0].legend()
     return figure
+
+
+def _title(prediction: Prediction) -> str:
+    return f"{prediction.amplifier.name} at {prediction.amplifier.ambient_label}"
 
 
 def _largest_shares(prediction: Prediction) -> dict[str, Value]:
@@ -163,8 +167,9 @@ def _marks(ax: Axes, ghz: Value, values: Value, label: str) -> None:
     ax.plot(ghz[::every], values[::every], "o", color="k", mfc="white", ms=4.5, label=label)
 
 
-def _two_and_five(tick: float, _: float) -> str:
-    return f"{tick:g}" if f"{tick:e}"[0] in "25" else ""
+def _minor_labels(low: float, high: float) -> Callable[[float, float], str]:
+    digits = "123456789" if high < 4 * low else "25" if high < 1000 * low else ""
+    return lambda tick, _: f"{tick:g}" if f"{tick:e}"[0] in digits else ""
 
 
 def _legend_below(ax: Axes, columns: int) -> None:

@@ -7,6 +7,7 @@ from fetnoise_cad.amplifier.design.schedule import Verdict
 from fetnoise_cad.amplifier.design.yield_result import YieldResult
 from fetnoise_cad.amplifier.measurement import FittedTd, Trace
 from fetnoise_cad.amplifier.prediction import Prediction
+from fetnoise_cad.export.amplifier_blocks import BlockError
 from fetnoise_cad.export.amplifier_deck import AmplifierDeck
 from fetnoise_cad.network.twoport import NoisyTwoPort
 from fetnoise_cad.simulators.compare import Agreement
@@ -24,8 +25,14 @@ class Results:
     scatter: YieldResult | None = None
 
     @property
-    def has_fitted_blocks(self) -> bool:
-        return self.deck is not None and self.deck.has_fitted_blocks
+    def block_error(self) -> BlockError | None:
+        return self.deck.block_error if self.deck else None
+
+    @property
+    def is_verified(self) -> bool:
+        """ngspice agrees with the netlist's models, and those with the prediction."""
+        blocks_agree = self.block_error is None or self.block_error.passed
+        return self.agreement is not None and self.agreement.passed and blocks_agree
 
     @property
     def approximations(self) -> Sequence[str]:

@@ -13,6 +13,7 @@ from fetnoise_cad.amplifier.element import Element
 from fetnoise_cad.amplifier.fet_stage import FetStage
 from fetnoise_cad.amplifier.measurement import FittedTd, Trace
 from fetnoise_cad.amplifier.prediction import Prediction, decibels
+from fetnoise_cad.export.amplifier_blocks import BlockError
 from fetnoise_cad.formats.outputs import csv_text
 from fetnoise_cad.network.arrays import Value
 from fetnoise_cad.units import format_quantity, format_range
@@ -32,7 +33,7 @@ def summary_lines(prediction: Prediction) -> list[tuple[str, str]]:
     at = {key: values[prediction.working] for key, values in _response_columns(prediction).items()}
     noise, limit = at["noise_temperature_k"], at["noise_limit_k"]
     lines = [
-        ("Band", f"{_band(prediction)}, at {amplifier.temperature:g} K and {amplifier.z0:g} ohm"),
+        ("Band", f"{_band(prediction)}, at {amplifier.ambient_label} and {amplifier.z0:g} ohm"),
         ("Gain", _span(at["gain_db"], 2, "dB")),
         ("Noise", f"{_span(noise, 2, 'K')}, or {_span(at['nf_db'], 3, 'dB')}"),
     ]
@@ -111,6 +112,12 @@ def residual_table(amplifier: Amplifier, traces: Sequence[Trace]) -> TextTable:
     return TextTable(("Quantity", "Points", "Mean", "Rms", "Worst"), rows, "Measured - predicted")
 
 
+def block_table(error: BlockError) -> TextTable:
+    rows = [[d.figure.capitalize(), d.shown(d.worst), d.shown(d.limit)] for d in error.deviations]
+    title = "The prediction with the Touchstone blocks' fitted models, against that with their data"
+    return TextTable(("Worst difference", "Found", "Limit"), rows, title)
+
+
 def fitted_line(fitted: FittedTd) -> str:
     line = f"Fitted Td = {fitted.kelvin:.5g} K, used for every result here"
     if np.isnan(fitted.standard_error):
@@ -123,7 +130,10 @@ def fitted_line(fitted: FittedTd) -> str:
 
 
 def response_csv(prediction: Prediction) -> str:
-    return _csv(prediction.two_port.f, _response_columns(prediction))
+    amplifier = prediction.amplifier
+    fets = (fet.device.point.temperature for fet in amplifier.fets.values())
+    conditions = {"ambient_k": amplifier.temperature, "warmest_fet_k": max(fets, default=np.nan)}
+    return _csv(prediction.two_port.f, _response_columns(prediction) | conditions)
 
 
 def budget_csv(prediction: Prediction) -> str:

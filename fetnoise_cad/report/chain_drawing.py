@@ -63,7 +63,7 @@ def _width(element: Element) -> float:
         return 3.4
     if isinstance(element, Branch) and element.kind == "series" and not element.parallel:
         return max(2.0, 0.85 * len(_parts(element)) + 0.2)
-    return 2.0
+    return 2.8 if element.kind == "touchstone" else 2.0
 
 
 def _parts(element: Element, prefix: str = "") -> list[str]:
@@ -91,18 +91,22 @@ def _draw(ax: Axes, element: Element, start: complex, width: float) -> None:
         label_at += 0.3j * element.parallel
     else:
         shape = "line" if element.kind == "line" else "gain" if element.is_active else "box"
-        _symbol(ax, shape, start, end)
+        _symbol(ax, shape, middle - 1, middle + 1)
+        _strokes(ax, [[start, middle - 1], [middle + 1, end]])
         label_at += 0.15j
     _label(ax, element, label_at, width)
 
 
 def _label(ax: Axes, element: Element, at: complex, width: float) -> None:
-    letters = int(width * 7)
+    # File names are mostly capitals, which are wide.
+    letters = int(width * (5.5 if element.kind == "touchstone" else 7))
     phrases = element.describe()
     if isinstance(element, FetStage):
         phrases = [element.model.name, ", ".join(element.bias())]
     if "temperature" in element.table:
         phrases.append(f"at {element.values['temperature']:g} K")
+    elif isinstance(element, FetStage) and element.stays_at is not None:
+        phrases.append(f"at {element.stays_at:g} K")
     if isinstance(element, FetStage):
         phrases.append(", ".join(element.added_parts("feedback")))
     lines = [line for phrase in phrases for line in textwrap.wrap(phrase, letters, max_lines=2)]

@@ -21,7 +21,7 @@ _PANELS = {"noise_figure": "noise_temperature", "noise_above_limit": "noise_temp
 
 def yield_figure(result: YieldResult) -> Figure:
     ranked = result.critical()[:2]
-    title = f"{result.name} at {result.temperature:g} K, {result.samples:,} samples"
+    title = f"{result.name} at {result.ambient_label}, {result.samples:,} samples"
     if result.passing:
         title += f": yield {result.passing.describe()}"
     figure, axes = new_figure(3 if ranked else 2, 2, title)

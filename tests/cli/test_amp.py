@@ -88,13 +88,56 @@ def test_a_filter_whose_stop_band_is_written_as_zero(run, tmp_path):
     assert_allclose(columns(tmp_path / "out/amp.csv")["noise_temperature_k"], 297 * 2)
 
 
-def test_a_block_is_named_in_its_warnings_and_a_poor_fit_is_not_hidden(ngspice, run, data):
+def test_a_block_is_named_in_its_warnings_and_a_poor_fit_is_not_hidden(run, data):
     path = data / "format_spec21/Example19.s2p"
     block = part("touchstone", file=str(path))
-    outcome = run(block, options=("--no-plot", "--verify"), frequency="4GHz:18GHz:21")
+    outcome = run(block, options=("--no-plot",), frequency="4GHz:18GHz:21")
+    assert outcome.status == 0
     assert f"{path}: the S-parameters are interpolated" in outcome.err
     assert "the netlist is a poor copy" in outcome.err
-    assert "against the fitted blocks: passed" in outcome.out
+
+
+def test_verify_fails_where_a_fitted_block_is_far_from_its_data(ngspice, run, data, tmp_path):
+    """Two rows, 20 GHz apart: between them the model is over 20 dB from their interpolation."""
+    block = part("touchstone", file=str(data / "format_spec21/Example19.s2p"))
+    outcome = run(block, options=("--verify",), frequency="4GHz:18GHz:21")
+    assert outcome.status == 1
+    assert "against amp.s2p: FAILED" in outcome.out
+    assert "passed" not in outcome.out
+    assert "DOES NOT AGREE" in (tmp_path / "out/amp.html").read_text()
+
+
+def test_the_noise_floor_in_a_filters_stop_band_does_not_fail_verify(ngspice, run, tmp_path):
+    f = skrf.Frequency(1, 20, 96, "GHz")
+    media = skrf.media.DefinedGammaZ0(f)
+    section = media.inductor(4e-9) ** media.resistor(2) ** media.shunt_capacitor(1.6e-12)
+    low_pass = section**section
+    low_pass.s = 0.98 * low_pass.s + 1e-4 * np.random.default_rng(0).normal(size=(96, 2, 2))
+    low_pass.write_touchstone(tmp_path / "filter.s2p")
+    block, options = part("touchstone", file="filter.s2p"), ("--no-plot", "--verify")
+    outcome = run(block, options=options, frequency="1GHz:20GHz:96")
+    assert (outcome.status, outcome.out.count(": passed")) == (0, 2)
+    assert "poor copy" not in outcome.err
+    working = run(block, options=options, frequency="1GHz:20GHz:96", band=["18 GHz", "20 GHz"])
+    assert working.status == 1
+
+
+def test_every_output_says_that_a_fet_stays_warm(fetnoise, run, tmp_path, examples):
+    model = (examples / "fhr01fh.toml").read_text().split("[[point]]")[0]
+    (tmp_path / "warm.toml").write_text(model)
+    stage = part("fet", model="warm.toml", tolerance={"gm": "5 %"}, vary={"width": [1e-4, 3e-4]})
+    top = {"temperature": 12.5, "goal": [{"figure": "gain", "min": 0}], "yield": {"samples": 20}}
+    said, path, out = "12.5 K (1 of 2 FETs at 297 K)", tmp_path / "amp.toml", tmp_path / "out"
+    assert said in run(stage, fet(), **top).out
+    assert said in fetnoise("yield", path, "-o", out, "--no-plot", "--workers", "1").out
+    assert said in fetnoise("optimize", path, "-o", out / "new.toml", "--rounds", "0").out
+    for name in ("amp.s2p", "amp.cir", "amp_yield.csv", "amp_yield_sensitivities.csv"):
+        assert said in (out / name).read_text()
+    table = columns(out / "amp.csv")
+    assert (table["ambient_k"][0], table["warmest_fet_k"][0]) == (12.5, 297)
+    lna = load_amplifier(path)
+    assert repr(lna) == f"<Amplifier 'amp': 2 elements at {said}>"
+    assert repr(lna.at(td="constant")).endswith("at 12.5 K>")
 
 
 def test_options_replace_the_files_conditions(run, tmp_path, fhr01fh):

@@ -1,6 +1,6 @@
 """The ``[[goal]]`` tables of an amplifier file."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import ceil, log2
 
 import numpy as np
@@ -36,6 +36,8 @@ class Goal:
     improve: bool = False
     margin: float = 0.0
     """How far inside the limit a design is aimed. Yield counts against the limit itself."""
+    ambient_label: str = field(default="", compare=False)
+    """The temperature in words, with any FET that cannot follow it."""
 
     @property
     def figure(self) -> Figure:
@@ -53,7 +55,7 @@ class Goal:
         relation = "<=" if self.bound == "max" else ">="
         band = "" if self.figure.needs == "bias" else f", {format_range(*self.band, 'Hz')}"
         limit = self.format(self.limit)
-        return f"{self.figure.label} {relation} {limit}{band}, {self.temperature:g} K"
+        return f"{self.figure.label} {relation} {limit}{band}, {self.ambient_label}"
 
     def format(self, value: float) -> str:
         return format_quantity(value, self.figure.unit, 6 if self.key == "mu" else 4)
@@ -145,9 +147,11 @@ def _read(table: Table, amplifier: Amplifier) -> list[Goal]:
         raise table.error("figure", "needs a transistor with gain across the band")
     weight = table.optional_quantity("weight", "", "positive") or 1.0
     improve = table.optional("improve", _flag) or False
+    temperatures = table.optional("temperature", _temperatures) or [amplifier.temperature]
+    labels = {kelvin: amplifier.at(kelvin).ambient_label for kelvin in temperatures}
     return [
-        Goal(key, bound, limit, band, temperature, weight, improve, margin)
-        for temperature in table.optional("temperature", _temperatures) or [amplifier.temperature]
+        Goal(key, bound, limit, band, temperature, weight, improve, margin, label)
+        for temperature, label in labels.items()
         for bound, limit in limits.items()
     ]
 

@@ -76,6 +76,7 @@ class YieldStudy:
         return YieldResult(
             self.sweep.amplifier.name,
             self.sweep.amplifier.temperature,
+            self.sweep.amplifier.ambient_label,
             self.samples,
             self.sweep.f,
             dict(zip(BAND_FIGURES, np.split(nominal[count:], len(BAND_FIGURES)), strict=True)),
@@ -197,5 +198,8 @@ def _without_goals(sweep: Sweep) -> Schedule:
     """The lowest gain and the highest noise of the sweep, so that causes can still be ranked."""
     band, temperature = (sweep.f[0], sweep.f[-1]), sweep.amplifier.temperature
     figures = (("gain", "min"), ("noise_temperature", "max"))
-    goals = [Goal(key, bound, 1.0, band, temperature) for key, bound in figures]
+    label = sweep.amplifier.ambient_label
+    goals = [
+        Goal(key, bound, 1.0, band, temperature, ambient_label=label) for key, bound in figures
+    ]
     return Schedule(goals, [sweep.f] * 2, [sweep], [(0, slice(None))] * 2)

@@ -66,6 +66,7 @@ class Scatter:
 class YieldResult:
     name: str
     temperature: float
+    ambient_label: str
     samples: int
     f: RealArray
     nominal: dict[str, RealArray]
