@@ -57,6 +57,9 @@ def network_data(
     f, table = _table(rows, options)
     if options.format == "ma":
         _check_magnitudes(rows, table[:, ::2], notes)
+    elif options.parameter == "s" and _looks_like_ma(table, options.format):
+        doubt = f"marked {options.format.upper()}, but they look like magnitudes and angles"
+        notes.append(Note(rows[0].line, f"the data are {doubt}: should the option line say MA?"))
     ohms = np.broadcast_to(references or options.resistances, 2)
     z0 = float(ohms[0] if ohms[0] == ohms[1] else options.resistances[0])
     with np.errstate(all="ignore"):
@@ -115,6 +118,14 @@ def _check_magnitudes(rows: Sequence[Row], magnitudes: RealArray, notes: list[No
             "magnitudes are negative, so the format is not MA: put DB or RI on the option line",
         )
     notes.extend(Note(rows[k].line, "a magnitude is negative") for k in negative[:1])
+
+
+def _looks_like_ma(table: RealArray, form: str) -> bool:
+    """Read as stated, both ports would reflect more than they receive in most rows."""
+    sizes, angles = table[:, ::2], table[:, 1::2]
+    reflections = sizes[:, [0, -1]]
+    gain = reflections > 0.01 if form == "db" else np.abs(angles[:, [0, -1]]) > 2
+    return bool((sizes >= 0).all() and (gain & (reflections < 1.1)).all(axis=1).mean() > 0.5)
 
 
 def _complex(first: RealArray, second: RealArray, form: str) -> ComplexArray:

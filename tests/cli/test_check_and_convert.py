@@ -97,3 +97,11 @@ def test_every_vendor_file_converts_to_the_same_numbers(fetnoise, data, tmp_path
         if noise := before.noise:
             expected = [noise.f, noise.nfmin_db, abs(noise.g_opt), noise.rn / 50]
             np.testing.assert_allclose(after.noise.T[[0, 1, 2, 4]], expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize(("form", "doubted"), [("MA", False), ("DB", True), ("RI", True)])
+def test_magnitudes_and_angles_under_another_name_are_doubted(fetnoise, tmp_path, form, doubted):
+    (tmp_path / "a.s2p").write_text(f"# GHz S {form} R 50\n2 0.96 -27 5.8 158 0.03 76 0.52 -18\n")
+    assert (
+        "should the option line say MA?" in fetnoise("check", tmp_path / "a.s2p").out
+    ) == doubted

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.interpolate import CubicSpline
 from support import macromodels as bench
 from support.networks import band_pass, series
 
@@ -65,6 +66,13 @@ def test_rows_that_the_fit_never_saw_are_met(data, written):
     s_error, nf_errors = bench.errors(library, bench.every_second(rows, 1))
     assert s_error <= 0.03
     assert nf_errors.max() <= 0.1
+
+
+def test_data_that_are_not_causal_are_met_between_their_rows_too(data):
+    rows, f = vendor(data, "ATF-13336/*"), np.linspace(2e9, 14e9, 400)
+    smooth = CubicSpline(rows.f, rows.s)(f)
+    misses = macromodel(rows, "part").evaluate(f).s - smooth
+    assert bench.rms(abs(misses) / np.sqrt(np.mean(abs(smooth) ** 2, axis=0))) <= 0.03
 
 
 def test_scatter_is_reported_and_not_chased(data):

@@ -19,7 +19,7 @@ from fetnoise_cad.export.macromodel.delays import Delays, candidate_delays
 from fetnoise_cad.export.macromodel.poles import edge_poles, pole_sets, spare_poles
 from fetnoise_cad.export.macromodel.rational import Rational
 from fetnoise_cad.export.macromodel.residues import Samples, bounded_fit, free_fit
-from fetnoise_cad.export.macromodel.rows import midpoints, telling_rows
+from fetnoise_cad.export.macromodel.rows import telling_rows
 from fetnoise_cad.network.arrays import ComplexArray, RealArray
 
 ORDERS = (0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 19, 22, 26, 31, 37, 44, 52, 64, 80, 100, 128)
@@ -32,6 +32,8 @@ RELAXATIONS = (1.0, 1.5, 2.0, 3.0)
 """Factors on the bounds. Data that are not quite causal are met only by peaks outside the band."""
 _BOUNDED_TRIES = 8
 _FEW_ROWS = 25
+_GUIDES = (0.2, 0.5, 0.8)
+"""Places in each step. A model can swing to both sides of a single one."""
 _PASSIVE_WEIGHTS = np.array([[0.4, 1], [1, 0.4]])
 """A passive part's loss is its noise figure, so 1 % of error in S21 is already 0.1 dB."""
 
@@ -158,7 +160,7 @@ def _within_target(trial: _Trial) -> Rational:
 
     Vector fitting stalls on them, because the poles that it wants are unstable. What helps is
     freedom just outside the band, so it gets poles there, and looser bounds only if it must. Points
-    midway between the rows keep the model smooth. Scatter is left alone.
+    between the rows keep the model smooth. Scatter is left alone.
     """
     from scipy.interpolate import CubicSpline
 
@@ -168,12 +170,12 @@ def _within_target(trial: _Trial) -> Rational:
     scattered = f.size > _FEW_ROWS and (s_scatter(f, rows.s) or 0.0) > S_TARGET
     if s_error(trial.model(f), rows.s) <= aim or trial.model.order > 40 or scattered or f.size < 2:
         return trial.model
-    between = midpoints(f)
+    between = np.concatenate([f[:-1] + share * np.diff(f) for share in _GUIDES])
     order = np.argsort(np.concatenate([f, between]))
     guided = Samples(
         np.concatenate([f, between])[order],
         np.concatenate([rows.s, CubicSpline(f, rows.s)(between)])[order],
-        np.concatenate([rows.weights, 0.3 * rows.weights[1:]])[order],
+        np.concatenate([rows.weights, *[0.5 * rows.weights[1:]] * len(_GUIDES)])[order],
         rows.limits,
     )
     best = trial.model
