@@ -31,6 +31,8 @@ _COLUMNS = (
     ),
     Column("nf", "dB", aliases=("noise_figure",), required=False, blank=True),
 )
+_READINGS = {"gain": (-300, 300), "nf": (-10, 100), "noise_temperature": (-290, 1e12)}
+"""Beyond these lie instruments' marks for a failed reading, such as -999 and 9999."""
 _ENTRIES = {"gain": (1, 0), "S11": (0, 0), "S22": (1, 1)}
 
 
@@ -125,9 +127,22 @@ def _touchstone_traces(path: Path, z0: float) -> list[Trace]:
 
 def _table_traces(path: Path) -> list[Trace]:
     table = read_table(path, *_COLUMNS)
+    for name, (lowest, highest) in _READINGS.items():
+        values = table.get(name)
+        if values is not None and (wild := (values < lowest) | (values > highest)).any():
+            raise InputError(
+                f"{table.where(int(wild.argmax()))}: {name}: {values[wild][0]:g} is no reading: "
+                "leave the cell empty if the instrument gave none"
+            )
     kelvin = table.get("noise_temperature")
-    if kelvin is None and "nf" in table:
-        kelvin = figure_temperature(table["nf"])
+    if "nf" in table:
+        by_figure = figure_temperature(table["nf"])
+        kelvin = by_figure if kelvin is None else np.where(np.isnan(kelvin), by_figure, kelvin)
+    if kelvin is not None and (negative := kelvin < 0).any():
+        warn(
+            f"{table.where(int(negative.argmax()))}: the noise temperature is below zero, which "
+            "only scatter or a wrong calibration can give. It is used as it stands"
+        )
     found = {"gain": table.get("gain"), NOISE: kelvin}
     if all(values is None for values in found.values()):
         raise InputError(f"{path}: needs a column gain_db, noise_temperature_k or nf_db")

@@ -255,6 +255,8 @@ class TestMeasurement:
             ("frequency_ghz,te_k\n8,0.01\n", "lower than any Td"),
             ("frequency_ghz,te_k\n80,10\n", "no gain or noise within"),
             ("frequency_ghz,power\n8,10\n", "needs a column gain_db"),
+            ("frequency_ghz,nf_db\n8,1\n9,9999\n", "line 3: nf: 9999 is no reading"),
+            ("frequency_ghz,gain_db,te_k\n8,-999,90\n", "line 2: gain: -999 is no reading"),
         ],
     )
     def test_a_useless_measurement_is_refused(self, run, tmp_path, text, message):
@@ -262,6 +264,13 @@ class TestMeasurement:
         outcome = run(*STAGE, options=("--measured", tmp_path / "bench.csv", "--fit-td"))
         assert outcome.status == 2
         assert message in outcome.err
+
+    def test_each_row_may_give_its_noise_either_way(self, run, tmp_path):
+        (bench := tmp_path / "bench.csv").write_text("frequency_ghz,nf_db,te_k\n6,10,\n8,,-2\n")
+        outcome = run(*STAGE, options=("--no-plot", "--measured", bench))
+        assert "line 3: the noise temperature is below zero" in outcome.err
+        with (tmp_path / "out/amp_measured.csv").open() as file:
+            assert_allclose([float(row["measured"]) for row in csv.DictReader(file)], [2610, -2])
 
     def test_it_is_never_overwritten(self, run, tmp_path):
         run(*STAGE)
