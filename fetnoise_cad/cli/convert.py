@@ -58,7 +58,7 @@ def command(
     if errors:
         warn(f"{file}: the result still has errors in its data, which fetnoise check lists")
     for name in names:
-        print(f"wrote {output.parent / name}")
+        print(f"Wrote {output.parent / name}")
 
 
 def _version(data: TwoPortData, asked: int) -> int:

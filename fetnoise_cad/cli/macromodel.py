@@ -97,7 +97,7 @@ def command(
     if sub.name != output.stem:
         warn(f"the subcircuit is named {sub.name}, since simulators do not take {output.stem!r}")
     print(f"Subcircuit {sub.name}, pins {' '.join(PINS)}", *model.description, sep="\n")
-    print("wrote", ", ".join(map(str, written)))
+    print("Wrote", ", ".join(map(str, written)))
     if verify:
         results = [_verify(model, kind, path) for kind, path in targets.items()]
         if not all(results):

@@ -21,6 +21,7 @@ from fetnoise_cad.extraction.fit.estimates import intrinsic_values
 from fetnoise_cad.extraction.fit.hybrid import HybridLine
 from fetnoise_cad.extraction.fit.priors import CORRELATION, SLOPES
 from fetnoise_cad.extraction.fit.quality import Quality
+from fetnoise_cad.extraction.fit.screening import evidence_at_input
 from fetnoise_cad.extraction.fit.signal import signal_only
 from fetnoise_cad.extraction.fit.solver import minimise
 
@@ -144,6 +145,16 @@ def test_sampled_circuits_agree_on_s_and_disagree_on_the_resistances():
     assert abs(fit.device.values["gm"] - GAAS["gm"]) < 3 * fit.covariance[gm, gm] ** 0.5
 
 
+def test_a_wide_gate_may_leak_as_much_as_a_narrow_one_cannot():
+    # A fit to the ATF-531P8's data sheet gives gm = 0.86 S and 1.4 mS across its gate.
+    wide, narrow = (
+        replace(part.device, values=part.device.values | {"ggs": 2e-3})
+        for part in (PARTS["GaAs 1.6 mm, plastic"], PROBED_FET)
+    )
+    assert evidence_at_input(wide) is None
+    assert "absorbs power" in evidence_at_input(narrow)
+
+
 def test_a_bipolar_transistor_is_told_by_its_data_alone(data):
     (part,) = read_measurements(list((data / "BFU520").iterdir()))
     with pytest.raises(InputError, match="not a FET: it behaves as a bipolar transistor"):
@@ -159,6 +170,8 @@ def test_a_bipolar_transistor_is_told_by_its_data_alone(data):
         ("CE3520K3", "Idss = 50 mA, Vgs = -0.5 V, Ig = 1 uA", {}),
         ("part", "VAR V_out= 3\nVAR I_out= 60\nVAR V_in= 0.46", {"vds": 3, "id": 0.06}),
         ("x_200um", "Ta = +25 C, 4 fingers", {"width": 2e-4, "fingers": 4, "temperature": 298.15}),
+        ("part", "@2V-10mA\n.1GHZ 18GHZ 20", {"vds": 2, "id": 0.01}),
+        ("part", "Absolute maximum: 4V, 60mA", {}),
         ("part_5mA_10mA", "Id = 100 mA/mm", {}),
     ],
 )  # fmt: skip

@@ -28,6 +28,7 @@ _SUFFIXES = {
 }
 _START, _END = r"(?<![a-z0-9.])", r"(?![a-z0-9/])"
 _OTHER_TERMINAL = rf"{_START}(?:vgs?|vgg|vp|igs?|idss|v_in|i_in)[ _=:]*[-+mn]?{_NUMBER} ?[mu]?[va]"
+_BARE_BIAS = rf"(?m)^(?:bias)?[ \t@:=]*{_NUMBER} ?(v)[ \t,/-]+{_NUMBER} ?(ma)$"
 
 
 def stated_point(file: TouchstoneFile) -> dict[str, float]:
@@ -46,6 +47,10 @@ def _from_text(lines: Iterable[str]) -> dict[str, float]:
     for key, name, suffix in (("vds", "v_out", "v"), ("id", "i_out", "ma")):
         if key not in found and (stated := re.search(rf"var\s+{name}\s*=\s*{_NUMBER}", text)):
             found |= _value(key, "", stated[1], stated[2] or "", suffix)
+    # Some makers give the bias a line of its own, without names: "@2V-10mA".
+    if bare := re.search(_BARE_BIAS, text):
+        volts, amperes = bare.groups("")[:3], bare.groups("")[3:]
+        found = _value("vds", "", *volts) | _value("id", "", *amperes) | found
     if fingers := re.search(r"\b([1-9]\d{0,3}) fingers\b", text):
         found["fingers"] = float(fingers[1])
     return found

@@ -15,7 +15,9 @@ BIPOLAR_VOLTAGE_GAIN = 200.0
 """gm·rds is the Early voltage over kT/q in a bipolar transistor, and 5 to 100 in a FET."""
 BIPOLAR_CURRENT_GAIN = 2000.0
 OPEN_INPUT = 0.85
-"""A gate reflects more than this at DC, even a leaky one."""
+"""A gate reflects more than this at DC, even a leaky one, unless it is very wide."""
+OPEN_WIDE_INPUT, WIDE_CURRENT_GAIN = 0.7, 300.0
+"""Leakage grows with width, but so does gm, and their ratio stays above a bipolar's β."""
 HOPELESS_S_ERROR = 0.35
 _BIPOLAR_WORDS = r"(?i)\bvce\s*[=:]|\bcommon[ -]emitter\b"
 _FET_WORDS = r"(?i)\bv[dg]s\b|fet\b|hemt\b"
@@ -62,7 +64,7 @@ def evidence_at_input(device: Device) -> str | None:
             f"at DC and an open-circuit voltage gain above {BIPOLAR_VOLTAGE_GAIN:g}"
         )
     reflection = abs(device.admittance(np.array([1e3])).to_waves(Z0).s.m11[0])
-    if reflection < OPEN_INPUT:
+    if reflection < (OPEN_WIDE_INPUT if gm > WIDE_CURRENT_GAIN * leak else OPEN_INPUT):
         return (
             f"its input absorbs power at low frequencies (|S11| tends to {reflection:.2f}), as "
             "that of a matched amplifier (MMIC) or a bipolar transistor does, and a gate does not"
