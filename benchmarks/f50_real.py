@@ -20,6 +20,7 @@ from fetnoise_cad.extraction.bench.f50_intervals import f50_intervals, noise_par
 from fetnoise_cad.extraction.bench.readings import NoiseFigures
 from fetnoise_cad.extraction.fit import FitOptions, fit_circuit
 from fetnoise_cad.formats.touchstone import read_touchstone
+from fetnoise_cad.network.arrays import ROOM_TEMPERATURE
 from fetnoise_cad.network.noise_parameters import figure_db, noise_temperature
 from fetnoise_cad.parallel import run_jobs
 
@@ -34,7 +35,7 @@ PARTS = {
     "unnamed_FET_2001": "unnamed_FET_2001/noises.s2p",
     "ATF-13336": "ATF-13336/ATF-13336.s2p",
 }
-ROOM = OperatingPoint(296.5)
+ROOM = OperatingPoint(ROOM_TEMPERATURE)
 SPLITS = {
     "the fit's own priors": {},
     "rs = 4 ohm": {"rs": 4.0},
@@ -42,6 +43,7 @@ SPLITS = {
     "rgs = 0.01 ohm, rs = rd = 0": {"rgs": 0.01, "rs": 0.0, "rd": 0.0},
     "rg = rs = 0, lossless pads": dict.fromkeys(("rg", "rs", "rpg", "rpd"), 0.0),
 }
+GATE_LOSSES = {"the fit's own priors": {}, "ggs = 0.6 mS": {"ggs": 6e-4}}
 
 
 def load(path):
@@ -56,10 +58,16 @@ def part_row(path):
         circuit, likely = circuits_from_s(data, readings, seed=0)
         fit, tasker = (fit_sources(readings, circuit, name) for name in ("hybrid", "tasker"))
     nfmin, g_opt, rn = misses(fit.device, data.noise)
-    inside = f50_intervals(fit, circuits=likely).covers(data.noise).values()
+    intervals = f50_intervals(fit, circuits=likely)
+    inside = intervals.covers(data.noise).values()
     return [
         f"{fit.rms_db:.3f}",
-        *(f"{nfmin:.3f}", f"{g_opt:.3f}", f"{rn:.0%}"),
+        *(
+            f"{nfmin:.3f}",
+            f"{np.mean(intervals.best.nfmin_db - data.noise.nfmin_db):+.2f}",
+            f"{g_opt:.3f}",
+            f"{rn:.0%}",
+        ),
         " / ".join(f"{100 * mask.mean():.0f}" for mask in inside),
         f"{misses(tasker.device, data.noise)[0]:.3f}",
         "yes" if any(fit.doubts) else "no",
@@ -79,6 +87,15 @@ def split_row(job):
     ]
 
 
+def print_splits(folder, part, splits):
+    rows = run_jobs(split_row, [(folder / PARTS[part], fixed) for fixed in splits.values()])
+    print_table(
+        ["Circuit", "S error", "rg+rgs+rs", "NFmin dB", "Tasker NFmin dB"],
+        [[name, *row] for name, row in zip(splits, rows, strict=True)],
+        f"{part} with circuits that fit S equally well",
+    )
+
+
 def leakage_rows(path):
     """Leakage barely shows in F50, so the fit is as good with it as without."""
     with warnings.catch_warnings(action="ignore"):
@@ -94,16 +111,22 @@ def leakage_rows(path):
 def main(folder):
     rows = run_jobs(part_row, [folder / name for name in PARTS.values()])
     print_table(
-        ["Part", "F50 fit dB", "NFmin dB", "Gopt", "Rn", "Covered %", "Tasker dB", "Warns"],
+        [
+            "Part",
+            "F50 fit dB",
+            "NFmin dB",
+            "Mean",
+            "Gopt",
+            "Rn",
+            "Covered %",
+            "Tasker dB",
+            "Doubts",
+        ],
         [[name, *row] for name, row in zip(PARTS, rows, strict=True)],
         "rms errors, and the rows that the intervals cover (NFmin / |Gopt| / angle / Rn)",
     )
-    rows = run_jobs(split_row, [(folder / PARTS["TGF2018"], fixed) for fixed in SPLITS.values()])
-    print_table(
-        ["Circuit", "S error", "rg+rgs+rs", "NFmin dB", "Tasker NFmin dB"],
-        [[name, *row] for name, row in zip(SPLITS, rows, strict=True)],
-        "TGF2018 with circuits that fit S equally well",
-    )
+    print_splits(folder, "TGF2018", SPLITS)
+    print_splits(folder, "unnamed_FET_2001", GATE_LOSSES)
     print_table(
         ["Ig uA", "F50 fit dB", "NFmin at 2 GHz", "NFmin dB", "Gopt"],
         leakage_rows(folder / PARTS["TGF2018"]),

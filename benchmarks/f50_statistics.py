@@ -101,7 +101,7 @@ def tuner_against_f50(width, trials=200):
         return NoiseFigures(f, nf_db, gamma)
 
     for _ in range(trials):
-        pulled = extract_source_pull(readings(f.repeat(len(TUNER)), TUNER), draws=2).intervals.best
+        pulled = extract_source_pull(readings(f.repeat(len(TUNER)), TUNER)).intervals.best
         swept = noise_parameters(fit_sources(readings(F, 0.0), truth).device, f)
         found.append(
             [e for n in (pulled, swept) for e in (n.nfmin_db - true.nfmin_db, n.g_opt - true.g_opt)]

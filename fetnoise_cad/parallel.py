@@ -7,6 +7,8 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
+from fetnoise_cad.errors import InputError
+
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
@@ -20,6 +22,9 @@ def run_jobs(
     """Results in the order of the jobs. One job or one worker runs in this process."""
     workers = min(workers or _usable_cores(), len(jobs))
     if executor is not None:
+        # Dask's client has a map too, but that gives futures.
+        if hasattr(executor, "get_executor"):
+            raise InputError("executor: pass Dask's client.get_executor(), not the client")
         yield from executor.map(function, jobs)
     elif workers <= 1:
         yield from map(function, jobs)

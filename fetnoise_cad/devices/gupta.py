@@ -60,14 +60,14 @@ class GuptaFet:
         power: Value,
         bandwidth: Value,
         receiver_r: float = 50.0,
-        loss: Value = 0.0,
+        loss_db: Value = 0.0,
         temperature: float = T0,
     ) -> "GuptaFet":
         """From the noise ``power`` in watts that the drain delivers into ``receiver_r``, and the
-        insertion ``loss`` in dB ahead of the gate."""
+        insertion ``loss_db`` ahead of the gate."""
         read = {"power": power, "bandwidth": bandwidth, "ro": ro, "receiver_r": receiver_r}
         sio = output_noise_density(**{name: _checked(name, value) for name, value in read.items()})
-        gc = loss_conductance(_checked("loss", loss, may_be_zero=True))
+        gc = loss_conductance(_checked("loss_db", loss_db, may_be_zero=True))
         return GuptaFet(gm, cgs, rt, sio, gc, temperature)
 
     def frequency_ratio(self, f: Value) -> Value:

@@ -10,7 +10,7 @@ from fetnoise_cad.devices.device import Device
 from fetnoise_cad.devices.gupta import GuptaFet, loss_conductance, output_noise_density
 from fetnoise_cad.errors import InputError, located, warn
 from fetnoise_cad.formats.tables.reader import BadRow, Column, DataTable, read_table
-from fetnoise_cad.formats.toml_table import signed_quantity, suggestion
+from fetnoise_cad.formats.toml_table import signed_quantity
 from fetnoise_cad.network.arrays import T0, RealArray, Value
 
 _RT_PARTS = ("rg", "ri", "rs")
@@ -138,23 +138,32 @@ def gupta_fet(
 def load_wafer(
     path: str | Path,
     *,
-    gain: float = 0.0,
+    bandwidth: float | None = None,
+    ro: float | None = None,
+    loss_db: float | None = None,
+    gain_db: float = 0.0,
     floor: float = 0.0,
     receiver_r: float = 50.0,
     temperature: float = T0,
-    **common: float,
 ) -> Wafer:
     """Read a table with a row for each device. A bad row warns, and goes to ``bad_rows``.
 
-    The receiver has ``gain`` in dB, and adds ``floor`` watts to each reading. Any other keyword
-    stands in for a column that all devices share: ``bandwidth=1e6``, or ``loss=0.1`` in dB.
+    The receiver has ``gain_db``, and adds ``floor`` watts to each reading. ``bandwidth``, ``ro``
+    and ``loss_db`` each stand in for a column whose value all devices share.
     """
-    path, receiver = Path(path), Receiver(receiver_r, gain, floor)
-    for name, value in common.items():
-        if name not in _POSSIBLE:
-            raise InputError(f"unknown measurement {name!r}; {suggestion(name, _POSSIBLE)}")
-        with located(name):
-            common[name] = signed_quantity(value, MEASUREMENTS[name].unit, MEASUREMENTS[name].sign)
+    common = {}
+    for name, value in (("bandwidth", bandwidth), ("ro", ro), ("loss", loss_db)):
+        if value is not None:
+            column = MEASUREMENTS[name]
+            with located(name):
+                common[name] = signed_quantity(value, column.unit, column.sign)
+    return read_wafer(Path(path), Receiver(receiver_r, gain_db, floor), temperature, common)
+
+
+def read_wafer(
+    path: Path, receiver: Receiver, temperature: float, common: Mapping[str, float]
+) -> Wafer:
+    """``common`` has values that all devices share, by the names in ``MEASUREMENTS``."""
     # Insisting on one column that the options do not give tells the heading row from a title.
     anchor = next((name for name in ("gm", "cgs") if name not in common), "")
     columns = (replace(column, required=name == anchor) for name, column in MEASUREMENTS.items())

@@ -6,12 +6,14 @@ import numpy as np
 
 from fetnoise_cad.devices.device import Device
 from fetnoise_cad.devices.intrinsic import gate_junctions
-from fetnoise_cad.devices.parameters import parameter
+from fetnoise_cad.devices.noise_theories import EXCESS_KEYS, low_frequency_noise
+from fetnoise_cad.devices.parameters import base_name, parameter
 from fetnoise_cad.devices.pospieszalski import IntrinsicChip
 from fetnoise_cad.devices.shells import present_shells
 from fetnoise_cad.errors import InputError, warn
 from fetnoise_cad.network.arrays import T0, Value
-from fetnoise_cad.network.forms import Chain
+from fetnoise_cad.network.data import TwoPortData
+from fetnoise_cad.network.forms import Admittance, Chain
 from fetnoise_cad.network.matrix import NOISELESS, Correlation, Matrix
 from fetnoise_cad.network.noise_parameters import NoiseParameters
 from fetnoise_cad.network.twoport import NoisyTwoPort
@@ -19,6 +21,8 @@ from fetnoise_cad.units import format_quantity
 
 INTRINSIC = "intrinsic chip"
 POOR_FIT = 0.25
+OTHER_CIRCUIT = 0.2
+"""An rms difference in S, relative where |S| > 1, that no fit to these data would leave."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,10 @@ class TemperatureFit:
 
 
 def deembedding_steps(measured: NoisyTwoPort, device: Device) -> dict[str, NoisyTwoPort]:
-    """The two-port as each shell of ``device`` comes off, and last of all Cgd (Table I)."""
+    """The two-port as each shell of ``device`` comes off, and last of all Cgd (Table I).
+
+    The noise of its leakage, 1/f and trap terms is taken as known, and comes off with Cgd.
+    """
     if device.slicing:
         raise InputError("a distributed model has no lumped chip to de-embed down to")
     f, z0, temperature = measured.f, measured.z0, device.point.temperature
@@ -44,7 +51,26 @@ def deembedding_steps(measured: NoisyTwoPort, device: Device) -> dict[str, Noisy
         form = shell.wrap(form, device.values, s, temperature, -1.0)
         steps[f"without {shell.name}"] = NoisyTwoPort(f, form.to_chain(), z0)
     form = form - gate_junctions(device.values, s, temperature)
+    excess = Correlation(0.0, 0.0, low_frequency_noise(device.values, f))
+    form = Admittance(form.y, form.noise - excess)
     return steps | {INTRINSIC: NoisyTwoPort(f, form.to_chain(), z0)}
+
+
+def check_circuit(device: Device, data: TwoPortData, highest: float) -> None:
+    """Warn unless the circuit has the file's S, up to the ``highest`` noise frequency.
+
+    Two temperatures can fit the noise on a wrong circuit, so their misfit does not show it.
+    """
+    rows = (data.f > 0) & (data.f <= highest)
+    if not rows.any():
+        return
+    own = device.admittance(data.f[rows], NOISELESS).to_waves(data.z0).s.to_array()
+    errors = np.abs(own - data.s[rows]) / np.maximum(np.abs(data.s[rows]), 1)
+    if (error := np.sqrt(np.mean(errors**2))) > OTHER_CIRCUIT:
+        warn(
+            f"the circuit misses the file's S-parameters by {error:.2f} rms, so Tg and Td may be "
+            "far off: check that the model is of this device, bias and reference plane"
+        )
 
 
 def with_measured_noise(device: Device, noise: NoiseParameters) -> NoisyTwoPort:
@@ -86,13 +112,13 @@ def fit_temperatures(
 
 
 def fit_chip(chip: NoisyTwoPort, device: Device) -> tuple[Device, TemperatureFit]:
-    """``device`` with the temperatures of a de-embedded chip. Its leakage currents are kept."""
+    """``device`` with the temperatures of a de-embedded chip. Its excess noise is kept."""
     circuit = {key: float(device.values[key]) for key in ("gm", "cgs", "rgs", "rds")}
     fit = fit_temperatures(chip.f, chip.tmin, chip.z_opt.real, chip.gn, **circuit)
     kept = {
         key: value
         for key, value in device.values.items()
-        if parameter(key).section != "noise" or key in ("igs", "igd")
+        if parameter(key).section != "noise" or base_name(key) in EXCESS_KEYS
     }
     values = kept | {"tg": fit.tg, "td": fit.td}
     return replace(device, values=values, theory="pospieszalski", noise_band=None), fit

@@ -90,7 +90,7 @@ def test_from_a_power_through_the_drains_current_divider():
     """20 pA/√Hz beside 450 ohm sends 18 pA/√Hz into 50 ohm."""
     power = 18e-12**2 * 50 * 1e6
     fet = GuptaFet.from_power(
-        gm=[0.02, 0.03], cgs=70e-15, rt=12, ro=450, power=power, bandwidth=1e6, loss=0.3
+        gm=[0.02, 0.03], cgs=70e-15, rt=12, ro=450, power=power, bandwidth=1e6, loss_db=0.3
     )
     assert (fet.sio / 4e-22, fet.gc) == pytest.approx((1, loss_conductance(0.3)))
     assert fet.nfmin_db([[2e9], [9e9], [18e9]]).shape == (3, 2)

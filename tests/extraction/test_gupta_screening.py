@@ -25,7 +25,7 @@ def test_every_planted_fault_is_found_and_blamed(wafer_text, tmp_path):
     path = tmp_path / "wafer.csv"
     path.write_text(wafer_text(10_000))
     with pytest.warns(FetNoiseWarning, match="not used: 'planted fault'"):
-        wafer = load_wafer(str(path), bandwidth=1e6, loss=0.1, gain=60)
+        wafer = load_wafer(str(path), bandwidth=1e6, loss_db=0.1, gain_db=60)
     planted = np.array(read_table(path, Column("planted_fault", text=True)).texts["planted_fault"])
     faulty, result = planted != "", screen_wafer(wafer.fets, 18e9)
     assert result.typical.sio / 3.2e-22 == pytest.approx(1, rel=2e-3)
@@ -86,9 +86,8 @@ def test_parts_of_rt_positions_in_microns_and_a_receiver_floor(tmp_path):
     [
         ("gm,cgs,rt,noise\n0.02,7e-14,12,3e-22", {}, "needs sio.*not recognised: noise"),
         ("gm,cgs,rg,sio\n0.02,7e-14,12,3e-22", {}, "needs a column rt, or ri and rs"),
-        ("gm,cgs,rt,sio\n0.02,7e-14,12,3e-22", {"rt": 3}, "column for rt, which an option"),
-        ("gm,cgs,rt,sio\n0.02,7e-14,12,3e-22", {"los": 0.1}, "did you mean 'loss'"),
-        ("gm,cgs,rt,sio\n0.02,7e-14,12,3e-22", {"loss": -1}, "loss: cannot be negative"),
+        ("gm,cgs,rt,ro,sio\n0.02,7e-14,12,400,3e-22", {"ro": 3}, "column for ro, which an option"),
+        ("gm,cgs,rt,sio\n0.02,7e-14,12,3e-22", {"loss_db": -1}, "loss: cannot be negative"),
         ("gm,cgs,rt,sio\n1e-50,7e-14,12,3e-22", {}, "line 2: gm: is outside"),
         ("gm,cgs,rt,sio\n22,70,12,3e-22", {}, "no usable row; line 2: gm: 22 has no unit"),
     ],

@@ -11,17 +11,17 @@ import typer
 from fetnoise_cad.cli.options import optional_quantity, quantity
 from fetnoise_cad.cli.terminal import print_table
 from fetnoise_cad.errors import InputError, located
-from fetnoise_cad.extraction.bench import arguments
 from fetnoise_cad.extraction.bench.noise_source import MAX_DB, Curve, NoiseSource
 from fetnoise_cad.extraction.bench.tables import read_curve
 from fetnoise_cad.extraction.bench.uncertainty import BenchErrors, Intervals, four_parameters
 from fetnoise_cad.formats.outputs import OutputFolder, csv_text, write_file
 from fetnoise_cad.formats.tables.reader import Column
-from fetnoise_cad.network.arrays import Value
+from fetnoise_cad.network.arrays import ROOM_TEMPERATURE, Value
 from fetnoise_cad.units import parse_quantity
 
 ROWS_SHOWN = 13
-ROOM = f"{arguments.ROOM} K"
+_SURELY_NOT_SI = {"A": 1.0, "m": 0.1}
+ROOM = f"{ROOM_TEMPERATURE:g} K"
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -37,15 +37,6 @@ ColdTemperature = Annotated[
     str | None, _option("--cold-temp", "KELVIN", "Of the source when off. [default: --temp]")
 ]
 Report = Annotated[Path | None, _option("--report", "DIR", "Folder for tables and plots.")]
-ErrorList = Annotated[
-    list[str] | None,
-    _option(
-        "--error",
-        "NAME=SIZE",
-        "One standard deviation; may repeat. [default: power=0.02dB, enr=0.05dB, "
-        "reflection=0.005, circuit=2%, resistance=15%]",
-    ),
-]
 
 _ERRORS = {
     "power": ("power_db", "dB"),
@@ -56,12 +47,23 @@ _ERRORS = {
 }
 
 
-def bench_errors(items: Sequence[str] | None) -> BenchErrors:
+ALL_ERRORS = tuple(_ERRORS)
+READING_ERRORS = ("power", "enr", "reflection")
+
+
+def error_option(names: Sequence[str]) -> Any:
+    defaults = describe_errors(BenchErrors(), names)
+    text = f"One standard deviation; may repeat. [default: {defaults}]"
+    return _option("--error", "NAME=SIZE", text)
+
+
+def bench_errors(items: Sequence[str] | None, names: Sequence[str]) -> BenchErrors:
+    """``names`` are the errors that have an effect on this result."""
     errors = BenchErrors()
     for item in items or ():
         name, _, size = (part.strip() for part in item.partition("="))
-        if name.lower() not in _ERRORS or not size:
-            raise InputError(f"--error: expected NAME=SIZE with one of {', '.join(_ERRORS)}")
+        if name.lower() not in names or not size:
+            raise InputError(f"--error: expected NAME=SIZE, here with one of {', '.join(names)}")
         field, unit = _ERRORS[name.lower()]
         value = quantity(f"--error {name}", size, unit, "non-negative")
         if unit == "%" and value and "%" not in size:
@@ -71,13 +73,20 @@ def bench_errors(items: Sequence[str] | None) -> BenchErrors:
     return errors
 
 
-def describe_errors(errors: BenchErrors, circuit_from_s: bool) -> str:
-    stated = f"circuit={errors.circuit * 100:g}%, resistance={errors.resistance * 100:g}%"
-    circuit = "and the circuits that fit S" if circuit_from_s else stated
-    bench = (
-        f"power={errors.power_db:g}dB, enr={errors.enr_db:g}dB, reflection={errors.reflection:g}"
+def describe_errors(errors: BenchErrors, names: Sequence[str]) -> str:
+    return ", ".join(
+        f"{name}={getattr(errors, field) * (100 if unit == '%' else 1):g}{unit}"
+        for name, (field, unit) in _ERRORS.items()
+        if name in names
     )
-    return f"{bench}, {circuit} (--error)"
+
+
+def bias_quantity(option: str, text: str, unit: str) -> float:
+    """It may only label a model, so nothing later would show that its prefix was forgotten."""
+    value = quantity(option, text, unit)
+    if value >= _SURELY_NOT_SI.get(unit, np.inf) and not text.strip()[-1].isalpha():
+        raise InputError(f"{option}: {text.strip()} has no unit, and is too large in {unit}")
+    return value
 
 
 def is_touchstone(path: Path | str) -> bool:
@@ -155,8 +164,11 @@ def write_results(
     inputs: Iterable[Path | str | None],
     report: Path | None = None,
     files: Callable[[], Mapping[str, str | bytes]] = dict,
+    touchstone: bool = False,
 ) -> None:
     """The main file and the report: both, or neither. ``files`` is called only for a report."""
+    if is_touchstone(output) and not touchstone:
+        raise InputError(f"{output}: this result is no Touchstone file: give it another ending")
     paths = [Path(path) for path in inputs if path]
     if report is None:
         write_file(output, text, paths)

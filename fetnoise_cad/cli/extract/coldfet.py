@@ -40,7 +40,9 @@ def command(
     ] = None,
     ideality: Annotated[
         float | None,
-        typer.Option("--ideality", min=1, max=5, help="Of the gate diode. [default: fitted]"),
+        typer.Option(
+            "--ideality", metavar="N", min=1, max=5, help="Of the gate diode. [default: fitted]"
+        ),
     ] = None,
     id: Annotated[
         str | None, typer.Option("--id", metavar="LIST", help="The drain current of each FILE.")
@@ -50,7 +52,8 @@ def command(
     ] = None,
     temp: Annotated[str, typer.Option("--temp", metavar="KELVIN", help="Ambient.")] = bench.ROOM,
     name: Annotated[
-        str | None, typer.Option("--name", help="Of the model. [default: the output's stem]")
+        str | None,
+        typer.Option("--name", metavar="NAME", help="Of the model. [default: the output's stem]"),
     ] = None,
     report: bench.Report = None,
 ) -> None:
@@ -68,7 +71,7 @@ def command(
         channel=optional_quantity("--channel", channel, "ohm", "non-negative"),
         ideality=ideality,
         temperature=quantity("--temp", temp, "K"),
-        width=optional_quantity("--width", width, "m"),
+        width=None if width is None else bench.bias_quantity("--width", width, "m"),
         name=name or output.stem,
     )
     points = cold.model.points
@@ -96,10 +99,7 @@ def _by_current(option: str, text: str | None, files: list[Path]) -> dict[float,
     items, count = text.split(",") if text else [], len(files)
     if len(items) != count:
         raise InputError(f"{option}: needs one current for each of {count} files, not {len(items)}")
-    currents = [quantity(option, item, "A") for item in items]
-    for item, current in zip(items, currents, strict=True):
-        if current >= 1 and "a" not in item.lower():
-            raise InputError(f"{option}: {item.strip()} has no unit: give each current its own")
+    currents = [bench.bias_quantity(option, item, "A") for item in items]
     if len(set(currents)) < count:
         raise InputError(f"{option}: a current is repeated")
     return dict(zip(currents, files, strict=True))

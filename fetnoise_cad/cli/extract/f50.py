@@ -11,7 +11,7 @@ import typer
 
 from fetnoise_cad.cli.extract import bench_options as bench
 from fetnoise_cad.cli.extract import f50_output
-from fetnoise_cad.cli.options import Seed, Workers, optional_quantity, quantity
+from fetnoise_cad.cli.options import Seed, Workers, optional_quantity
 from fetnoise_cad.cli.terminal import progress
 from fetnoise_cad.errors import InputError, located
 from fetnoise_cad.extraction.bench.f50_batch import F50Settings, f50_jobs, f50_model, run_f50
@@ -22,6 +22,11 @@ from fetnoise_cad.formats.text import file_stem
 
 _BIAS_OPTIONS = {"id": ("--id", "A"), "vds": ("--vds", "V"), "width": ("--width", "m")}
 _BIAS_OPTIONS |= {"temperature": ("--temp", "K")}
+_CIRCUITS_FROM_S = "and any circuit that fits S. On real parts that has proved too narrow."
+_CIRCUIT_GIVEN = (
+    "and a circuit that lacks nothing, such as a fixture's loss or gate leakage.\n"
+    "If it was fitted to S alone, expect them to be too narrow."
+)
 
 
 def command(
@@ -41,7 +46,10 @@ def command(
         str, typer.Option("--method", metavar="NAME", help=f"{', '.join(METHODS)}.")
     ] = "hybrid",
     order: Annotated[
-        int, typer.Option("--order", min=0, max=MAX_ORDER, help="Of the hybrid polynomials.")
+        int,
+        typer.Option(
+            "--order", metavar="N", min=0, max=MAX_ORDER, help="Of the hybrid polynomials."
+        ),
     ] = 1,
     compare: Annotated[
         bool, typer.Option("--compare", help="Show all the methods side by side.")
@@ -58,16 +66,25 @@ def command(
     law: Annotated[
         str, typer.Option("--law", metavar="NAME", help="Between biases: regression or table.")
     ] = "regression",
-    id: Annotated[str | None, typer.Option("--id", help="Drain current of the table.")] = None,
-    vds: Annotated[str | None, typer.Option("--vds", help="Its drain voltage.")] = None,
-    width: Annotated[str | None, typer.Option("--width", help="Its gate width.")] = None,
-    temp: Annotated[str | None, typer.Option("--temp", help="Its ambient.")] = None,
+    id: Annotated[
+        str | None, typer.Option("--id", metavar="CURRENT", help="Drain current of the table.")
+    ] = None,
+    vds: Annotated[
+        str | None, typer.Option("--vds", metavar="VOLTS", help="Its drain voltage.")
+    ] = None,
+    width: Annotated[
+        str | None, typer.Option("--width", metavar="WIDTH", help="Its gate width.")
+    ] = None,
+    temp: Annotated[
+        str | None, typer.Option("--temp", metavar="KELVIN", help="Its ambient.")
+    ] = None,
     ig: Annotated[
-        str | None, typer.Option("--ig", help="Measured gate leakage, for its shot noise.")
+        str | None,
+        typer.Option("--ig", metavar="CURRENT", help="Measured gate leakage, for its shot noise."),
     ] = None,
     report: bench.Report = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
-    error: bench.ErrorList = None,
+    error: Annotated[list[str] | None, bench.error_option(bench.ALL_ERRORS)] = None,
     seed: Seed = 0,
     workers: Workers = None,
 ) -> None:
@@ -82,7 +99,9 @@ def command(
       fetnoise extract f50 nf.csv --model circuit.toml -o fet.toml --compare --report out
     """
     leakage = optional_quantity("--ig", ig, "A", "non-negative")
-    errors, method = bench.bench_errors(error), method.lower()
+    from_s, method = bench.is_touchstone(model), method.lower()
+    error_names = bench.READING_ERRORS if from_s else bench.ALL_ERRORS
+    errors = bench.bench_errors(error, error_names)
     settings = F50Settings(method, order, law.lower(), leakage, errors, seed)
     table, groups = read_noise_figures(path)
     stated = zip(_BIAS_OPTIONS.items(), (id, vds, width, temp), strict=True)
@@ -90,8 +109,7 @@ def command(
         if text is not None and key in table:
             raise InputError(f"{option}: {path} has a column for that already")
         for _, readings in groups if text is not None else ():
-            readings.bias[key] = quantity(option, text or "", unit)
-    from_s = bench.is_touchstone(model)
+            readings.bias[key] = bench.bias_quantity(option, text or "", unit)
     circuit = model if from_s else load_model(model)
     with progress("Fitting the circuit", 1) if from_s else nullcontext():
         jobs = f50_jobs([readings for _, readings in groups], circuit, s_parameters or (), settings)
@@ -118,6 +136,6 @@ def command(
         print(json.dumps({"points": [f50_output.summary(point) for point in points]}, indent=1))
     else:
         f50_output.print_points(points)
-        print(f"The intervals assume {bench.describe_errors(errors, from_s)}.")
-        print("They leave out what the circuit lacks, such as a fixture's loss or gate leakage.")
+        print(f"The intervals assume {bench.describe_errors(errors, error_names)} (--error),")
+        print(_CIRCUITS_FROM_S if from_s else _CIRCUIT_GIVEN)
         print(f"\nWrote {output}")

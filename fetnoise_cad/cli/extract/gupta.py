@@ -14,7 +14,7 @@ from fetnoise_cad.extraction.gupta import (
     Receiver,
     circuit_elements,
     gupta_fet,
-    load_wafer,
+    read_wafer,
 )
 from fetnoise_cad.extraction.gupta_screening import screen_wafer
 from fetnoise_cad.formats.model_file import load_model
@@ -56,7 +56,9 @@ def command(
     temp: Annotated[Text, _option("--temp", "Ambient. [default: 290K or the model's]")] = None,
     id: Annotated[Text, _option("--id", "Drain current, for the model file.")] = None,
     width: Annotated[Text, _option("--width", "Total gate width, for the model file.")] = None,
-    name: Annotated[Text, typer.Option("--name", help="Of the model file's device.")] = None,
+    name: Annotated[
+        Text, typer.Option("--name", metavar="NAME", help="Of the model file's device.")
+    ] = None,
     max_nf: Annotated[
         Text, _option("--max-nf", "A wafer's NFmin limit. [default: noisy outliers fail]")
     ] = None,
@@ -130,14 +132,7 @@ def command(
     least = optional_quantity("--min-yield", min_yield, "%")
     if least is not None and (least > 100 or (least <= 1 and "%" not in str(min_yield))):
         raise InputError(f"--min-yield: expected a percentage such as 90%, not {min_yield!r}")
-    wafer = load_wafer(
-        table,
-        gain=receiver.gain_db,
-        floor=receiver.floor,
-        receiver_r=receiver.resistance,
-        temperature=point.temperature,
-        **stated,
-    )
+    wafer = read_wafer(table, receiver, point.temperature, stated)
     screening = screen_wafer(wafer.fets, float(f[0]), limit_db=limit, workers=workers)
     if screening.limit_db is None:
         if least is not None:

@@ -50,7 +50,7 @@ def command(
     with located(path):
         state, reflection = table.texts["state"], 0 if own is None else own
         calibration = calibrate_receiver(
-            f, table["power"], gamma, state, source, reflection=reflection
+            f, table["power"], gamma, state, source, receiver_gamma=reflection
         )
     columns = tables.receiver_columns(calibration)
     columns |= {"spread": calibration.spread, "rms_db": calibration.rms_db}

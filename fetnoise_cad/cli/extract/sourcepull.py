@@ -25,7 +25,7 @@ def command(
         typer.Option("--s-parameters", metavar="S2P", help="The device's S, for an .s2p output."),
     ] = None,
     report: bench.Report = None,
-    error: bench.ErrorList = None,
+    error: Annotated[list[str] | None, bench.error_option(bench.READING_ERRORS)] = None,
     seed: Seed = 0,
 ) -> None:
     """Get noise parameters from noise figures at several source reflections.
@@ -39,7 +39,8 @@ def command(
     """
     if (output.suffix.lower() == ".s2p") != bool(s_parameters):
         raise InputError("--s-parameters and an output that ends in .s2p go together")
-    errors, (_, groups) = bench.bench_errors(error), read_noise_figures(path)
+    errors = bench.bench_errors(error, bench.READING_ERRORS)
+    _, groups = read_noise_figures(path)
     if len(groups) > 1:
         raise InputError(f"{path}: has {len(groups)} biases: give one table for each")
     readings = groups[0][1]
@@ -61,6 +62,6 @@ def command(
             "sourcepull.png": source_pull_plot(result.intervals, readings),
         }
 
-    bench.write_results(output, text, [path, s_parameters], report, files)
+    bench.write_results(output, text, [path, s_parameters], report, files, bool(s_parameters))
     bench.print_intervals(result.intervals)
     print(f"\nWrote {output}")

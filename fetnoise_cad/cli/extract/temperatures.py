@@ -6,18 +6,19 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from fetnoise_cad.cli.extract.bench_options import write_results
 from fetnoise_cad.cli.options import optional_quantity
 from fetnoise_cad.cli.terminal import print_table
 from fetnoise_cad.devices.model import FetModel
-from fetnoise_cad.errors import InputError, located
+from fetnoise_cad.errors import InputError, located, warn
 from fetnoise_cad.extraction.temperatures import (
     INTRINSIC,
+    check_circuit,
     deembedding_steps,
     fit_chip,
     with_measured_noise,
 )
 from fetnoise_cad.formats.model_file import load_model, model_text
-from fetnoise_cad.formats.outputs import write_file
 from fetnoise_cad.formats.touchstone import read_touchstone
 from fetnoise_cad.units import format_quantity
 
@@ -35,11 +36,20 @@ def command(
         typer.Option("--temp", metavar="KELVIN", help="Ambient. [default: the model's]"),
     ] = None,
 ) -> None:
-    """De-embed measured noise parameters step by step, and fit Pospieszalski's Tg and Td."""
-    noise = read_touchstone(file).data.noise
-    if noise is None:
+    """De-embed measured noise parameters step by step, and fit Pospieszalski's Tg and Td.
+
+    \b
+    Example:
+      fetnoise extract temperatures measured.s2p --model circuit.toml -o fet.toml
+    """
+    data = read_touchstone(file).data
+    if (noise := data.noise) is None:
         raise InputError(f"{file}: has no noise block")
-    device = load_model(model).circuit_at(temperature=optional_quantity("--temp", temp, "K"))
+    circuit = load_model(model)
+    device = circuit.circuit_at(temperature=optional_quantity("--temp", temp, "K"))
+    if len(circuit.points) > 1:
+        warn(f"of the {len(circuit.points)} points of {model}, it uses {device.point.describe()}")
+    check_circuit(device, data, float(noise.f.max()))
     with located(file):
         steps = deembedding_steps(with_measured_noise(device, noise), device)
         fitted, fit = fit_chip(steps[INTRINSIC], device)
@@ -59,5 +69,5 @@ def command(
     if output:
         note = f"Tg and Td fitted to {file.name}, on the circuit of {model.name}"
         new = FetModel.from_devices(device.name, [fitted], description=note)
-        write_file(output, model_text(new), [file, model])
+        write_results(output, model_text(new), [file, model])
         print(f"Wrote {output}")

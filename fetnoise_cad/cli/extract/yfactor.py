@@ -18,6 +18,9 @@ from fetnoise_cad.formats.tables.reader import Column, DataTable
 from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.network.matrix import NOISELESS
 
+_ERRORS = ("power", "reflection")
+"""The random ones. That of the ENR is common to all readings, and belongs to the next step."""
+
 
 def command(
     path: Annotated[Path, typer.Argument(metavar="TABLE", help="Hot and cold powers.")],
@@ -45,7 +48,7 @@ def command(
     loss: bench.Loss = "0 dB",
     temp: bench.Ambient = bench.ROOM,
     cold_temp: bench.ColdTemperature = None,
-    error: bench.ErrorList = None,
+    error: Annotated[list[str] | None, bench.error_option(_ERRORS)] = None,
     seed: Seed = 0,
 ) -> None:
     """Reduce hot and cold powers to a device's noise figure.
@@ -58,7 +61,8 @@ def command(
       fetnoise extract yfactor powers.csv --enr enr.csv --loss 0.8dB --receiver receiver.csv \\
         --s-parameters fet.s2p -o nf.csv
     """
-    source, errors = bench.noise_source(enr, loss, temp, cold_temp), bench.bench_errors(error)
+    source = bench.noise_source(enr, loss, temp, cold_temp)
+    errors = bench.bench_errors(error, _ERRORS)
     table = tables.read_bench_table(
         path,
         Column("hot", "W", ("p_hot", "hot power", "power hot"), sign="positive"),

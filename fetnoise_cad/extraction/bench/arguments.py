@@ -12,9 +12,6 @@ from fetnoise_cad.formats.touchstone import read_touchstone
 from fetnoise_cad.network.arrays import RealArray, Value, as_frequencies
 from fetnoise_cad.network.data import TwoPortData
 
-ROOM = 296.5
-"""The cold temperature that noise figure meters assume."""
-
 SParameters: TypeAlias = Any
 """A Touchstone file's path, a scikit-rf network or a ``NoisyTwoPort``."""
 

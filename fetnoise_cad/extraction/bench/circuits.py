@@ -9,8 +9,9 @@ import numpy as np
 from fetnoise_cad.devices.device import Device, OperatingPoint
 from fetnoise_cad.devices.model import FetModel
 from fetnoise_cad.errors import InputError, located
-from fetnoise_cad.extraction.bench.arguments import ROOM, SParameters, label, s_data
+from fetnoise_cad.extraction.bench.arguments import SParameters, label, s_data
 from fetnoise_cad.extraction.bench.readings import NoiseFigures
+from fetnoise_cad.network.arrays import ROOM_TEMPERATURE
 
 CIRCUIT_DRAWS = 80
 S_BAND_TOP = 18e9
@@ -45,7 +46,7 @@ def circuits_from_s(
     """
     from fetnoise_cad.extraction.fit import FitOptions, fit_circuit
 
-    bias: dict[str, Any] = {"temperature": ROOM, **readings.bias}
+    bias: dict[str, Any] = {"temperature": ROOM_TEMPERATURE, **readings.bias}
     options = FitOptions(band=(0.0, max(float(readings.f.max()), S_BAND_TOP)))
     name = label(source, "the S-parameters")
     fit = fit_circuit(s_data(source), OperatingPoint(**bias), options, name)

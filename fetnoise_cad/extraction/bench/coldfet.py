@@ -16,11 +16,18 @@ from fetnoise_cad.devices.model import FetModel
 from fetnoise_cad.devices.parameters import PARAMETERS, Values
 from fetnoise_cad.devices.shells import embed
 from fetnoise_cad.errors import InputError, located, warn
-from fetnoise_cad.extraction.bench.arguments import ROOM, SParameters, label, s_data
+from fetnoise_cad.extraction.bench.arguments import SParameters, label, s_data
 from fetnoise_cad.extraction.bench.measured import intrinsic_admittance
 from fetnoise_cad.extraction.fit.estimates import intrinsic_values
 from fetnoise_cad.formats.text import file_stem
-from fetnoise_cad.network.arrays import BOLTZMANN, ELEMENTARY_CHARGE, ComplexArray, RealArray, Value
+from fetnoise_cad.network.arrays import (
+    BOLTZMANN,
+    ELEMENTARY_CHARGE,
+    ROOM_TEMPERATURE,
+    ComplexArray,
+    RealArray,
+    Value,
+)
 from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.network.forms import Admittance
 from fetnoise_cad.network.matrix import NOISELESS, Matrix
@@ -28,6 +35,7 @@ from fetnoise_cad.units import format_quantity
 
 PARASITICS = ("rg", "rs", "rd", "lg", "ls", "ld", "cpg", "cpd")
 TYPICAL_IDEALITY = 1.3
+USUAL_IDEALITY = (0.8, 5.0)
 POOR_FIT = 0.05
 _SIZES = {"r": 1.0, "l": 1e-11, "c": 1e-14, "i": 1.0}
 
@@ -52,7 +60,7 @@ def extract_cold_fet(
     *,
     channel: float | None = None,
     ideality: float | None = None,
-    temperature: float = ROOM,
+    temperature: float = ROOM_TEMPERATURE,
     width: float | None = None,
     name: str = "fet",
 ) -> ColdFet:
@@ -128,6 +136,12 @@ def _fit_cold(
         warn(f"the cold circuit misses the cold S-parameters by {s_error:.2f} rms: is this a die?")
     if at_zero := [key for key in PARASITICS if values[key] < 1e-6 * _SIZES[key[0]]]:
         warn(f"the cold data leave no room for {', '.join(at_zero)}, held at zero")
+        values |= dict.fromkeys(at_zero, 0.0)
+    if ideality is None and not USUAL_IDEALITY[0] <= values["ideality"] <= USUAL_IDEALITY[1]:
+        warn(
+            f"no gate diode has an ideality of {values['ideality']:.2g}, so rg may be wrong: check "
+            "the gate currents' unit, and that each belongs to its file"
+        )
     return values, s_error
 
 

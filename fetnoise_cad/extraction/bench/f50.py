@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fetnoise_cad.devices.device import Device
 from fetnoise_cad.devices.noise_theories import EXCESS_KEYS, low_frequency_noise
@@ -13,7 +14,7 @@ from fetnoise_cad.extraction.bench.readings import NoiseFigures
 from fetnoise_cad.extraction.bench.robust import Prediction
 from fetnoise_cad.extraction.bench.sources import METHODS, USUAL_RGS, Sources
 from fetnoise_cad.extraction.bench.stages import fit_in_stages, togetherness
-from fetnoise_cad.network.arrays import FOUR_K, ComplexArray, RealArray, Value
+from fetnoise_cad.network.arrays import FOUR_K, ComplexArray, RealArray, Value, as_frequencies
 from fetnoise_cad.network.matrix import Correlation
 from fetnoise_cad.network.noise_parameters import figure_db, figure_temperature, noise_temperature
 from fetnoise_cad.units import format_range
@@ -23,6 +24,8 @@ RIPPLE_DB = 0.05
 HIGHEST_TD = 1e6
 NARROW_BAND = 1.2
 FEW_READINGS = 4
+UNUSUAL = 3.0
+"""In deviations of an unknown's prior."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +79,11 @@ class F50Fit:
         """The degrees of freedom behind ``scatter_db``."""
         return float(np.sum(~self.outliers)) - sum(self.from_data.values())
 
-    def temperatures(self, f: RealArray) -> tuple[RealArray, RealArray, ComplexArray]:
+    def temperatures(self, f: ArrayLike) -> tuple[RealArray, RealArray, ComplexArray]:
         """The matrix as Tg, Td and the correlation coefficient. Tg is infinite if rgs is zero."""
-        values = self.device.values
+        f, values, band = as_frequencies(f), self.device.values, self.sources.band
+        if f.min() < band[0] * 0.999 or f.max() > band[1] * 1.001:
+            raise InputError(f"the sources are known only for {format_range(*band, 'Hz')}")
         c = self.sources.correlation(self.x, values, f)
         c11, c22 = c.c11 + 0 * f, c.c22 + 0 * f
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -98,6 +103,12 @@ class F50Fit:
             yield (
                 f"the misfit of {self.rms_db:.2f} dB rms is systematic, so the circuit, the source "
                 "reflections or the method miss something, and the intervals may be too narrow"
+            )
+        if unusual := [self.sources.names[k] for k in np.flatnonzero(np.abs(self.x) > UNUSUAL)]:
+            yield (
+                f"the fit needs {', '.join(unusual)} far from what FETs have, which hides a fault "
+                "from its residuals: check that the circuit, the ambient and the losses are those "
+                "of this measurement"
             )
         values = self.device.values
         resistance = sum(values.get(key, 0.0) for key in ("rgs", "rg", "rs", "r_gate"))

@@ -20,6 +20,12 @@ from fetnoise_cad.formats.toml_table import suggestion
 from fetnoise_cad.network.resample import resample_s
 from fetnoise_cad.parallel import run_jobs
 
+FROM_S_ALONE = (
+    "the circuit is from S alone, which cannot show gate leakage, a fixture's loss or another "
+    "reference plane, so the intervals are likely too narrow: on vendors' files they hold about "
+    "two values in three. Cold-FET data and a measured leakage give a better circuit"
+)
+
 
 @dataclass(frozen=True, eq=False)
 class F50Point(F50Fit):
@@ -40,7 +46,7 @@ def extract_f50(
     method: str = "hybrid",
     order: int = 1,
     law: str = "regression",
-    s_parameters: SParameters | Sequence[SParameters] = (),
+    s_parameters: SParameters | Sequence[SParameters] | None = None,
     gate_current: float | None = None,
     errors: BenchErrors | None = None,
     seed: int = 0,
@@ -57,8 +63,9 @@ def extract_f50(
     """
     settings = F50Settings(method, order, law, gate_current, errors or BenchErrors(), seed)
     readings = [readings] if isinstance(readings, NoiseFigures) else readings
-    measured = s_parameters if isinstance(s_parameters, list | tuple) else [s_parameters]
-    jobs = f50_jobs(readings, circuit, measured, settings)
+    if not isinstance(s_parameters, list | tuple):
+        s_parameters = () if s_parameters is None else [s_parameters]
+    jobs = f50_jobs(readings, circuit, s_parameters, settings)
     points = tuple(run_f50(jobs, executor, workers))
     return F50Result(f50_model(points, circuit, law), points)
 
@@ -152,6 +159,7 @@ def f50_model(points: Sequence[F50Fit], circuit: FetModel | SParameters, law: st
             warn(f"{point.device.point.describe()}: " * (len(points) > 1) + doubt)
     model = scalable_model(points, law)
     if not isinstance(circuit, FetModel):
+        warn(FROM_S_ALONE)
         return model
     if len(circuit.points) > len(points) == 1:
         kept = points[0].device.point.describe()

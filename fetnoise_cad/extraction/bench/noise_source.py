@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fetnoise_cad.errors import InputError
-from fetnoise_cad.extraction.bench.arguments import ROOM, SParameters, column, rising, s_data
-from fetnoise_cad.network.arrays import T0, ComplexArray, RealArray, Value
+from fetnoise_cad.errors import InputError, warn
+from fetnoise_cad.extraction.bench.arguments import SParameters, column, rising, s_data
+from fetnoise_cad.network.arrays import ROOM_TEMPERATURE, T0, ComplexArray, RealArray, Value
 from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.network.gain import available_gain
 from fetnoise_cad.network.matrix import Matrix
@@ -17,6 +17,7 @@ from fetnoise_cad.network.resample import MEASUREMENT_GAIN, resample_real, resam
 from fetnoise_cad.units import format_quantity
 
 MAX_DB = 60.0
+COLDEST_ROOM = 200.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +45,17 @@ class NoiseSource:
         enr_db: float | tuple[ArrayLike, ArrayLike] | Curve,
         *,
         loss: float | tuple[ArrayLike, ArrayLike] | SParameters = 0.0,
-        ambient: float = ROOM,
+        ambient: float = ROOM_TEMPERATURE,
         cold: float | None = None,
     ) -> None:
         self.ambient, self.cold = ambient, ambient if cold is None else cold
         if not all(0 < kelvin < np.inf for kelvin in (self.ambient, self.cold)):
             raise InputError("a temperature in kelvin must be above zero and finite")
+        if cold is None and ambient < COLDEST_ROOM:
+            warn(
+                f"the noise source is taken to be at {ambient:g} K when off, like the loss: "
+                "temperatures are in kelvin, and outside a cryostat it needs its own (--cold-temp)"
+            )
         self._enr_db = _decibels("enr_db", enr_db, -MAX_DB)
         in_db = isinstance(loss, Real | tuple | list | Curve)
         self._loss = _decibels("loss", loss, 0.0) if in_db else s_data(loss)

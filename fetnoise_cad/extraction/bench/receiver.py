@@ -1,11 +1,12 @@
 """A receiver's gain and noise from a "manual tuner" (Lázaro 1999, section III)."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fetnoise_cad.errors import InputError
+from fetnoise_cad.errors import InputError, warn
 from fetnoise_cad.extraction.bench import arguments, tuner
 from fetnoise_cad.extraction.bench.noise_source import Curve, NoiseSource
 from fetnoise_cad.network.arrays import (
@@ -23,7 +24,6 @@ from fetnoise_cad.units import format_quantity
 
 LEAST_HEAT = 1.1
 """The hottest source must be this many times as hot as the coldest."""
-POOR_FIT_DB = 0.2
 LARGEST_STANDARD = 1.02
 """A measured short may reach 1, or just over."""
 
@@ -60,13 +60,13 @@ def calibrate_receiver(
     state: ArrayLike,
     source: NoiseSource,
     *,
-    reflection: ArrayLike = 0.0,
+    receiver_gamma: ArrayLike = 0.0,
 ) -> Calibration:
     """A receiver's gain and four noise parameters at each frequency.
 
     Each reading has a frequency in Hz, a power in watts, the source's reflection and a state:
     "hot" or "cold" for the noise ``source``, or any other name for a passive standard at its
-    ambient temperature. ``reflection`` is that of the receiver's input.
+    ambient temperature. ``receiver_gamma`` is the reflection of the receiver's input.
     """
     f = as_frequencies(f)
     watts = arguments.powers("power", power, f)
@@ -76,7 +76,13 @@ def calibrate_receiver(
     for which, words in enumerate((("hot", "on"), ("cold", "off"))):
         if (rows := np.isin(states, words)).any():
             temperature[rows] = source.temperatures(f[rows], sources[rows])[which]
-    own = arguments.reflections("reflection", reflection, f)
+    for name in sorted(set(states.tolist()) - {"hot", "on", "cold", "off"}):
+        if re.search(r"hot|cold|(?<![a-z])(on|off)(?![a-z])", name):
+            warn(
+                f"the state {name[:40]!r} is taken as a passive standard at {source.ambient:g} K: "
+                "only hot and cold, or on and off, mean the noise source"
+            )
+    own = arguments.reflections("receiver_gamma", receiver_gamma, f)
     return _calibrate(f, watts, sources, temperature, own)
 
 
@@ -108,8 +114,7 @@ def _calibrate(
         unphysical.append(moved)
         rms_db.append(np.sqrt(np.mean(db10(weighted @ solution) ** 2)))
     tuner.warn_at(frequencies, np.array(unphysical), tuner.UNPHYSICAL)
-    poor = f"the powers miss the fit by over {POOR_FIT_DB} dB rms: check the reflections"
-    tuner.warn_at(frequencies, ~(np.array(rms_db) < POOR_FIT_DB), poor)
+    tuner.check_fit(frequencies, np.array(rms_db))
     noise, gain = np.split(np.array(solutions), [4], axis=1)
     return Calibration(
         NoiseParameters.from_correlation(frequencies, tuner.correlation_from(noise / gain)),

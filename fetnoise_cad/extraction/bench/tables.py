@@ -53,7 +53,7 @@ def read_bench_table(path: Path, *columns: Column) -> DataTable:
     """A table with a frequency column. A misspelt optional column would silently change the
     answer, so every heading that is not used is named."""
     table = read_table(path, FREQUENCY, *columns)
-    if unused := [heading for heading in table.unused if heading not in _OUR_EXTRAS]:
+    if unused := [h for h in table.unused if h.lower().replace(" ", "_") not in _OUR_EXTRAS]:
         warn(f"{path}: these columns are not used: {', '.join(repr(h[:40]) for h in unused[:20])}")
     f = table["frequency"]
     refuse_rows(table, (f < FREQUENCY_RANGE[0]) | (f > FREQUENCY_RANGE[1]), "is no real frequency")
@@ -123,7 +123,7 @@ def read_noise_figures(path: Path) -> tuple[DataTable, list[tuple[Value, NoiseFi
     def readings(rows: Value, bias: dict[str, float]) -> NoiseFigures:
         errors = None if error_db is None else error_db[rows]
         source = 0 if gamma is None else gamma[rows]
-        return NoiseFigures(f[rows], nf_db[rows], source, errors, **bias)
+        return NoiseFigures(f[rows], nf_db[rows], source, error_db=errors, **bias)
 
     with located(path):
         return table, [(group.rows, readings(group.rows, group.bias)) for group in groups]

@@ -18,6 +18,7 @@ from fetnoise_cad.units import format_quantity, format_range
 
 POOR_SPREAD = 0.03
 NO_SPREAD = 1e-4
+POOR_FIT_DB = 0.2
 SAME_FREQUENCY = 1e-7
 _Z0 = 50.0
 
@@ -55,6 +56,17 @@ def check_spread(f: RealArray, reflections: list[ComplexArray]) -> RealArray:
         "every error: add one near the centre of the chart or in another direction",
     )
     return spreads
+
+
+def check_fit(f: RealArray, rms_db: RealArray) -> Value:
+    """A mask of the frequencies whose readings disagree, after a warning."""
+    poor = ~(rms_db < POOR_FIT_DB)
+    warn_at(
+        f,
+        poor,
+        f"the readings miss the fit by over {POOR_FIT_DB} dB rms: check them and their reflections",
+    )
+    return poor
 
 
 def warn_at(f: RealArray, where: Value, problem: str) -> None:
@@ -112,7 +124,7 @@ class SourcePull:
 
 
 def extract_source_pull(
-    readings: NoiseFigures, *, errors: BenchErrors | None = None, seed: int = 0, draws: int = DRAWS
+    readings: NoiseFigures, *, errors: BenchErrors | None = None, seed: int = 0
 ) -> SourcePull:
     """Noise parameters with 95 % intervals, from four or more reflections at each frequency."""
     errors, rng = errors or BenchErrors(), np.random.default_rng(seed)
@@ -129,18 +141,30 @@ def extract_source_pull(
     warn_at(f, np.abs(best.g_opt) > reach, beyond)
 
     residual = readings.nf_db - fitted
-    scatter = np.sqrt(np.sum((residual / relative) ** 2) / max(len(residual) - 4 * len(f), 1))
+    rms_db = np.array([np.sqrt(np.mean(residual[rows] ** 2)) for rows in groups])
+    scatter = _scatter(residual / relative, groups, check_fit(f, rms_db))
     stated = errors.power_db if readings.error_db is None else readings.error_db
     sigma = np.maximum(scatter * relative, stated)
-    offset, drawn = errors.enr_db * rng.normal(size=(draws, 1)), []
+    offset, drawn = errors.enr_db * rng.normal(size=(DRAWS, 1)), []
     for rows in groups:
-        shape = (draws, len(rows))
+        shape = (DRAWS, len(rows))
         nf_db = fitted[rows] + offset + sigma[rows] * rng.normal(size=shape)
         gamma = errors.reflections(readings.gamma[rows], shape, rng)
         drawn.append(_solve(gamma, nf_db, relative[rows])[0])
     samples = NoiseParameters.from_correlation(f, correlation_from(np.stack(drawn, axis=1)))
-    rms_db = np.array([np.sqrt(np.mean(residual[rows] ** 2)) for rows in groups])
     return SourcePull(Intervals.of(best, samples), spreads, rms_db)
+
+
+def _scatter(residual: RealArray, groups: list[Value], poor: Value) -> RealArray:
+    """Of each reading. Frequencies share one estimate, but a poor one keeps its own."""
+    squares = np.array([residual[rows] @ residual[rows] for rows in groups])
+    spare = np.array([len(rows) - 4 for rows in groups])
+    pooled = squares[~poor].sum() / max(spare[~poor].sum(), 1)
+    variances = np.where(poor, squares / np.maximum(spare, 1), pooled)
+    scatter = np.empty(len(residual))
+    for rows, variance in zip(groups, variances, strict=True):
+        scatter[rows] = np.sqrt(variance)
+    return scatter
 
 
 def _solve(gamma: Value, nf_db: RealArray, relative_error: RealArray) -> tuple[RealArray, Value]:

@@ -115,7 +115,7 @@ def _reduce(
         f"the powers show a gain up to {np.abs(gain_error_db).max():.1f} dB from that of the "
         "S-parameters: check the loss, the bias and the receiver's calibration",
     )
-    readings = NoiseFigures(f, figure_db(own), gamma, error_db)
+    readings = NoiseFigures(f, figure_db(own), gamma, error_db=error_db)
     return YFactor(readings, figure_db(system(hot / cold)), gain_error_db)
 
 

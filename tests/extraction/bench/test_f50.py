@@ -70,8 +70,9 @@ def test_tgf2018_from_s_and_f50_alone(benchmark, data):
     real = benchmark("f50_real")
     path = data / real.PARTS["TGF2018"]
     measured, readings = real.load(path)
-    with pytest.warns(FetNoiseWarning):
+    with pytest.warns(FetNoiseWarning) as caught:
         intervals = extract_f50(readings, path).points[0].intervals
+    assert any("from S alone" in str(each.message) for each in caught)
     assert np.sqrt(np.mean((intervals.best.nfmin_db - measured.noise.nfmin_db) ** 2)) < 0.25
     assert intervals.covers(measured.noise)["nfmin_db"].mean() > 0.7
 
@@ -186,11 +187,12 @@ def test_many_biases_give_a_scalable_model_on_any_executor(hemt):
 def test_a_law_that_misses_a_bias_warns(hemt):
     readings = [readings_of(hemt, id=current) for current in hemt.curve().currents[:3]]
     readings[1].nf_db += 1
-    with pytest.warns(FetNoiseWarning, match="bias law misses"):
+    with pytest.warns(FetNoiseWarning) as caught:
         extract_f50(readings, hemt, workers=1)
-    found = extract_f50(readings, hemt, law="table", workers=1).model.evaluate(
-        F, **readings[1].bias
-    )
+    assert any("bias law misses" in str(each.message) for each in caught)
+    with pytest.warns(FetNoiseWarning, match="far from what FETs have"):
+        model = extract_f50(readings, hemt, law="table", workers=1).model
+    found = model.evaluate(F, **readings[1].bias)
     assert np.abs(found.nf_db() - readings[1].nf_db).max() < 0.05
 
 

@@ -42,7 +42,7 @@ def reduced(folder, **changes):
     settings = {"loss": folder / "input_path.s2p", "ambient": 297, "cold": 301}
     source = NoiseSource((enr["f"], enr["enr_db"]), **settings)
     receiver = calibrate_receiver(
-        cal["f"], cal["power"], cal["gamma"], cal["state"], source, reflection=cal["receiver"]
+        cal["f"], cal["power"], cal["gamma"], cal["state"], source, receiver_gamma=cal["receiver"]
     )
     source = NoiseSource((enr["f"], enr["enr_db"]), **settings | changes)
     device = skrf.Network(folder / "fet.s2p")
@@ -127,7 +127,7 @@ def test_cold_fet_files_in_the_wrong_place_are_refused(bench, names, message):
 def receiver_powers(gamma):
     """Tmin 400 K, Rn 30 Ω, Γopt 0.2j and G 1e9, by the textbook formula; the last source is hot."""
     gamma = np.append(gamma, gamma[0])
-    source = np.append(np.full(len(gamma) - 1, 296.5), 290 * (1 + 10**1.5))
+    source = np.append(np.full(len(gamma) - 1, 297.0), 290 * (1 + 10**1.5))
     excess = 4 * 290 * 30 / 50 * np.abs(gamma - 0.2j) ** 2 / abs(1 + 0.2j) ** 2
     power = K * 1e9 * ((source + 400) * (1 - np.abs(gamma) ** 2) + excess)
     states = ["standard"] * (len(gamma) - 1) + ["Hot"]
@@ -177,7 +177,7 @@ def test_source_pull_intervals_cover_the_truth(truth):
         actual = gamma + errors.reflection * rng.normal(size=(len(f), 2)) @ [1, 1j]
         nf_db = truth.evaluate(f).nf_db(50 * (1 + actual) / (1 - actual))
         nf_db += 0.1 * rng.normal(size=len(f)) + errors.enr_db * rng.normal()
-        result = extract_source_pull(NoiseFigures(f, nf_db, gamma), seed=seed, draws=100)
+        result = extract_source_pull(NoiseFigures(f, nf_db, gamma), seed=seed)
         inside += result.intervals.covers(true).values()
     assert 0.90 < np.mean(inside) < 0.99
 
