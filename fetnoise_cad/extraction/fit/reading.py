@@ -15,10 +15,10 @@ from fetnoise_cad.extraction.check.two_port import Finding, check_data
 from fetnoise_cad.extraction.fit.inputs import Measurement
 from fetnoise_cad.extraction.fit.labels import stated_point
 from fetnoise_cad.formats.touchstone import TouchstoneFile, read_networks
+from fetnoise_cad.network.arrays import ROOM_TEMPERATURE
 from fetnoise_cad.network.swap import swap_ports as swapped
 from fetnoise_cad.units import format_quantity
 
-ROOM_TEMPERATURE = 297.0
 FINDINGS_SHOWN = 3
 """Of each kind, for each file."""
 

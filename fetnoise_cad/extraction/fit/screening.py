@@ -23,7 +23,7 @@ _BIPOLAR_WORDS = r"(?i)\bvce\s*[=:]|\bcommon[ -]emitter\b"
 _FET_WORDS = r"(?i)\bv[dg]s\b|fet\b|hemt\b"
 _ADVICE = (
     "Use its file as it is, in an amplifier or through fetnoise macromodel, "
-    "or fit it anyway with --force"
+    "or fit it anyway with fetnoise fit --force"
 )
 
 
