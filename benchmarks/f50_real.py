@@ -16,6 +16,7 @@ from fetnoise_cad.cli.terminal import print_table
 from fetnoise_cad.devices.device import OperatingPoint
 from fetnoise_cad.extraction.bench.circuits import circuits_from_s
 from fetnoise_cad.extraction.bench.f50 import fit_sources
+from fetnoise_cad.extraction.bench.f50_batch import F50Point
 from fetnoise_cad.extraction.bench.f50_intervals import f50_intervals, noise_parameters
 from fetnoise_cad.extraction.bench.readings import NoiseFigures
 from fetnoise_cad.extraction.fit import FitOptions, fit_circuit
@@ -70,7 +71,7 @@ def part_row(path):
         ),
         " / ".join(f"{100 * mask.mean():.0f}" for mask in inside),
         f"{misses(tasker.device, data.noise)[0]:.3f}",
-        "yes" if any(fit.doubts) else "no",
+        "yes" if any(F50Point(**vars(fit), intervals=intervals).doubts) else "no",
     ]
 
 

@@ -16,7 +16,7 @@ F = np.linspace(1e9, 110e9, 110)
 
 
 def seconds(device):
-    return min(timeit.repeat(lambda: device.admittance(F), number=5, repeat=5)) / 5
+    return min(timeit.repeat(lambda: device.admittance(F), number=10, repeat=30)) / 10
 
 
 def main():

@@ -24,11 +24,6 @@ def short_circuit_noise(hybrid: Correlation, y11: Value, y21: Value) -> Correlat
     return Correlation(abs2(y11) * hybrid.c11, y11 * shared, c22)
 
 
-def hybrid_noise(form: Admittance) -> Correlation:
-    """The inverse of :func:`short_circuit_noise`, for a unilateral device."""
-    return form.noise.through(Matrix(1 / form.y.m11, 0.0, -form.y.m21 / form.y.m11, 1.0))
-
-
 def gate_junctions(values: Values, s: Value, temperature: Value) -> Admittance:
     """cgd with rgd, and leakage: thermal noise of ggs and ggd, shot noise of igs and igd."""
     bridge = s * values.get("cgd", 0.0)

@@ -21,6 +21,13 @@ class IntrinsicChip:
     tg: Value
     td: Value
 
+    @staticmethod
+    def from_pucel(
+        gm: Value, cgs: Value, rgs: Value, rds: Value, p: Value, r: Value
+    ) -> "IntrinsicChip":
+        """Tg and Td from P and R, by (36) and (37). The models agree only if C = √(R/P)."""
+        return IntrinsicChip(gm, cgs, rgs, rds, T0 * r / (gm * rgs), T0 * (p - r) * gm * rds)
+
     @property
     def ft(self) -> Value:
         """(21)"""
@@ -100,19 +107,16 @@ class IntrinsicChip:
         p = self.td / (T0 * self.gm * self.rds) + r
         return p, r, np.sqrt(r / p)
 
+    def pucel_k(self) -> tuple[Value, Value, Value]:
+        """Kg, Kc and Kr: (40) to (42), with the rgs that (41) misprints."""
+        return pucel_k(*self.pucel_coefficients())
+
     def _reactance(self, f: Value) -> Value:
         return 1 / (2 * np.pi * f * self.cgs)
 
 
 def pucel_k(p: Value, r: Value, c: Value) -> tuple[Value, Value, Value]:
-    """Pucel's Kg, Kc and Kr. A chip's own P, R and C give (40) to (42); (41) misprints rgs."""
+    """Pucel's Kg, Kc and Kr from any P, R and C."""
     shared = c * np.sqrt(p * r)
     kg = p + r - 2 * shared
     return kg, (p - shared) / kg, p * r * (1 - c**2) / kg
-
-
-def pucel_temperatures(
-    p: Value, r: Value, gm: Value, rgs: Value, rds: Value
-) -> tuple[Value, Value]:
-    """Tg and Td from P and R, by (36) and (37). The models agree only if C = √(R/P)."""
-    return T0 * r / (gm * rgs), T0 * (p - r) * gm * rds

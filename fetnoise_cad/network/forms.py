@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from math import sqrt
 
 from fetnoise_cad.network.arrays import BOLTZMANN, FOUR_K, Value, abs2
-from fetnoise_cad.network.matrix import IDENTITY, NOISELESS, Correlation, Matrix
+from fetnoise_cad.network.matrix import IDENTITY, Correlation, Matrix
 
 
 def _nyquist(immittance: Matrix, temperature: Value) -> Correlation:
@@ -171,6 +171,3 @@ def dissipation(abcd: Matrix) -> Correlation:
     a, b, c, d = abcd.m11, abcd.m12, abcd.m21, abcd.m22
     cross = (b * c.conjugate() + a * d.conjugate() - 1) * 0.5
     return Correlation((b * a.conjugate()).real, cross, (d * c.conjugate()).real)
-
-
-THROUGH = Chain(IDENTITY, NOISELESS, 1.0)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from fetnoise_cad import FetNoiseWarning, load_model
 from fetnoise_cad.devices.device import Device, OperatingPoint
 from fetnoise_cad.devices.fukui import fukui_coefficient
-from fetnoise_cad.devices.pospieszalski import IntrinsicChip, pucel_k, pucel_temperatures
+from fetnoise_cad.devices.pospieszalski import IntrinsicChip
 from fetnoise_cad.extraction.temperatures import (
     INTRINSIC,
     deembedding_steps,
@@ -80,8 +80,9 @@ def test_limits():
 
 def test_equivalence_with_p_r_and_c():
     p, r, c = CHIP.pucel_coefficients()
-    assert_allclose(pucel_k(p, r, c), [5514 / (290 * 400 * 57e-3), 1, 57e-3 * 2.5 * 304 / 290])
-    assert_allclose(pucel_temperatures(p, r, 57e-3, 2.5, 400), [304, 5514])
+    assert_allclose(CHIP.pucel_k(), [5514 / (290 * 400 * 57e-3), 1, 57e-3 * 2.5 * 304 / 290])
+    back = IntrinsicChip.from_pucel(**WARM, rgs=2.5, p=p, r=r)
+    assert_allclose([back.tg, back.td], [304, 5514])
     pucel = replace(device(CHIP, p=p, r=r, c=c), theory="prc").evaluate(1e7)
     assert_allclose([pucel.tmin[0], pucel.z_opt[0]], [CHIP.tmin(1e7), CHIP.z_opt(1e7)], rtol=1e-3)
 

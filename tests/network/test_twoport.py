@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from fetnoise_cad import FetNoiseWarning, InputError, NoisyTwoPort
 from fetnoise_cad.network.data import TwoPortData
-from fetnoise_cad.network.forms import THROUGH, Chain
+from fetnoise_cad.network.forms import Chain
 
 K = 1.380649e-23
 F = np.array([1e9, 2e9, 5e9])
@@ -130,7 +130,11 @@ def test_a_passive_network_has_no_noise_measure():
 
 @pytest.mark.parametrize(
     ("chain", "temperature"),
-    [(THROUGH, 0.0), (Chain.series(25.0, 290.0), 145.0), (Chain.shunt(0.01, 290.0), 145.0)],
+    [
+        (Chain.series(0.0, 290.0), 0.0),
+        (Chain.series(25.0, 290.0), 145.0),
+        (Chain.shunt(0.01, 290.0), 145.0),
+    ],
 )
 def test_degenerate_networks_keep_their_noise(chain, temperature):
     n = NoisyTwoPort(F, chain)

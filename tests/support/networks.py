@@ -3,7 +3,7 @@
 import numpy as np
 
 from fetnoise_cad.network.data import TwoPortData
-from fetnoise_cad.network.forms import THROUGH, Chain
+from fetnoise_cad.network.forms import Chain
 from fetnoise_cad.network.matrix import Matrix
 from fetnoise_cad.network.twoport import NoisyTwoPort
 
@@ -20,7 +20,7 @@ def shunt(f, z, temperature=290.0):
 
 
 def through(f):
-    return NoisyTwoPort(f, THROUGH)
+    return NoisyTwoPort(f, Chain.series(0.0, 290.0))
 
 
 def line(f, delay, z0=50.0, nepers=0.0):

@@ -19,7 +19,9 @@ from fetnoise_cad.extraction.bench.uncertainty import BenchErrors, Intervals
 from fetnoise_cad.formats.toml_table import suggestion
 from fetnoise_cad.network.resample import resample_s
 from fetnoise_cad.parallel import run_jobs
+from fetnoise_cad.units import format_quantity
 
+OPEN_NFMIN_DB = 1.0
 FROM_S_ALONE = (
     "the circuit is from S alone, which cannot show gate leakage, a fixture's loss or another "
     "reference plane, so the intervals are likely too narrow: on vendors' files they hold about "
@@ -30,6 +32,18 @@ FROM_S_ALONE = (
 @dataclass(frozen=True, eq=False)
 class F50Point(F50Fit):
     intervals: Intervals
+
+    @property
+    def doubts(self) -> Iterator[str]:
+        yield from super().doubts
+        low, high = self.intervals.low["nfmin_db"], self.intervals.high["nfmin_db"]
+        widest = (high - low).argmax()
+        if high[widest] - low[widest] > OPEN_NFMIN_DB:
+            yield (
+                f"the data leave NFmin open: anything from {low[widest]:.1f} to {high[widest]:.1f} "
+                f"dB at {format_quantity(self.intervals.best.f[widest], 'Hz')}. The model file "
+                "holds only the likeliest value"
+            )
 
 
 @dataclass(frozen=True, eq=False)

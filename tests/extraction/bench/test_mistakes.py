@@ -1,4 +1,4 @@
-"""Slips that used to give a plausible number without a word."""
+"""Slips that could give a plausible number, and so must be named."""
 
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from fetnoise_cad import (
+    BenchErrors,
     FetNoiseWarning,
     InputError,
     NoiseFigures,
@@ -56,6 +57,12 @@ def test_f50_doubts_a_good_fit_on_another_devices_circuit(truth, chip):
     with pytest.warns(FetNoiseWarning, match="C11.* far from what FETs have"):
         result = extract_f50(NoiseFigures(F, truth.evaluate(F).nf_db()), load_model(chip))
     assert result.points[0].rms_db < 0.05
+
+
+def test_f50_says_when_its_interval_leaves_nfmin_open(truth):
+    readings = NoiseFigures(F, truth.evaluate(F).nf_db())
+    with pytest.warns(FetNoiseWarning, match="leave NFmin open.* at 2[56] GHz"):
+        extract_f50(readings, truth, errors=BenchErrors(enr_db=0.5))
 
 
 def test_f50_sources_hold_only_in_the_measured_band(truth):
