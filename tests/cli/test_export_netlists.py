@@ -108,6 +108,12 @@ def test_another_unphysical_current_only_warns(export):
     assert "stop the simulator" in outcome.err
 
 
+def test_a_delay_in_seconds_is_refused_at_once(export):
+    outcome = export(re.sub(r"tau = .*", "tau = 3", CHIP))
+    assert outcome.status == 2
+    assert "tau of 3 s is over 10,000 cycles" in outcome.err
+
+
 def test_size_limits(export, tmp_path):
     outcome = export(CHIP + TEMPERATURES + table("distributed", slices=fet.MAX_NETLIST_SLICES + 1))
     assert outcome.status == 2

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
+from fetnoise_cad.errors import InputError
 from fetnoise_cad.export.netlist import elements
 from fetnoise_cad.export.netlist.elements import Element, Inductor, Requirement, Signal
 from fetnoise_cad.export.netlist.expression import Expression, Term, is_zero, maximum, nominal, sqrt
@@ -14,6 +15,7 @@ LEAST_RESISTANCE = 1e-6
 """Ohms. ngspice turns 0 Ω into 1 mΩ, and far smaller values than this spoil its matrix."""
 DELAY_ERROR = 1e-7
 """The phase error, in radians, that a delay may have at the subcircuit's bandwidth."""
+MAX_DELAY_CYCLES = 10_000
 _LEAST_DELAY_ORDER = 3
 _NODE_DENSITY = 1e-18
 """V²/Hz on an internal noise node: near real levels, so that simulators' tolerances suit it."""
@@ -182,7 +184,12 @@ class Subcircuit:
         if is_zero(seconds):
             return signal
         top = node = self._driven(signal, name)
-        order = _delay_order(2 * math.pi * self.bandwidth * nominal(seconds))
+        if (cycles := self.bandwidth * nominal(seconds)) > MAX_DELAY_CYCLES:
+            raise InputError(
+                f"{name} of {nominal(seconds):g} s is over {MAX_DELAY_CYCLES:,} cycles long, "
+                "which is too much for a netlist. Is its unit missing?"
+            )
+        order = _delay_order(2 * math.pi * cycles)
         for step in range(order):
             value = seconds / (4 * step + 2)
             if step % 2 == 0:
