@@ -1,7 +1,6 @@
 """How often ``fetnoise check`` finds slips put into vendor files, and how often it cries wolf."""
 
 import argparse
-import os
 import sys
 import warnings
 from dataclasses import replace
@@ -22,6 +21,7 @@ from support.damage import (  # noqa: E402
     is_found,
 )
 from support.networks import rounded  # noqa: E402
+from support.vendor import FOLDER  # noqa: E402
 
 from fetnoise_cad import FetNoiseWarning, load_model  # noqa: E402
 from fetnoise_cad.formats.touchstone import read_touchstone  # noqa: E402
@@ -62,11 +62,12 @@ def false_alarms(trials: int, rng: np.random.Generator) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    default = os.environ.get("FETNOISE_DATA", ROOT.parent / "shared" / "data")
-    parser.add_argument("data", nargs="?", type=Path, default=default, help="the vendor files")
+    parser.add_argument("data", nargs="?", type=Path, default=FOLDER, help="the vendor files")
     parser.add_argument("--trials", type=int, default=200)
     parser.add_argument("--seed", type=int, default=7)
     options = parser.parse_args()
+    if not options.data.is_dir():
+        parser.error("give the vendor data folder, or set FETNOISE_DATA")
     warnings.simplefilter("ignore", FetNoiseWarning)
     rng = np.random.default_rng(options.seed)
     detection(options.data, options.trials, rng)

@@ -5,12 +5,15 @@
 Each file's noise block is reduced to its 50 Ω noise figure. Only that and S are used.
 """
 
-import os
+import sys
 import warnings
 from pathlib import Path
 
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+
 import numpy as np
 from f50_cases import misses
+from support.vendor import FOLDER
 
 from fetnoise_cad.cli.terminal import print_table
 from fetnoise_cad.devices.device import OperatingPoint
@@ -136,7 +139,6 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    beside = Path(__file__).parents[2] / "shared" / "data"
-    if not (folder := Path(os.environ.get("FETNOISE_DATA", beside))).is_dir():
+    if not FOLDER.is_dir():
         raise SystemExit(__doc__)
-    main(folder)
+    main(FOLDER)

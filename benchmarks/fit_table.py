@@ -19,6 +19,7 @@ ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
 
 from support import parts  # noqa: E402
+from support.vendor import FOLDER  # noqa: E402
 
 from fetnoise_cad import load_model  # noqa: E402
 from fetnoise_cad.cli.main import main as fetnoise  # noqa: E402
@@ -232,8 +233,7 @@ TABLES = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    default = os.environ.get("FETNOISE_DATA", ROOT.parent / "shared" / "data")
-    parser.add_argument("folder", nargs="?", type=Path, default=default, help="the vendor data")
+    parser.add_argument("folder", nargs="?", type=Path, default=FOLDER, help="the vendor data")
     parser.add_argument("--only", nargs="+", choices=TABLES, default=list(TABLES))
     arguments = parser.parse_args()
     if not arguments.folder.is_dir() and set(arguments.only) - {"synthetic", "width"}:

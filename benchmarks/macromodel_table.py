@@ -17,6 +17,7 @@ sys.path.insert(0, str(ROOT / "tests"))
 
 import numpy as np  # noqa: E402
 from support import macromodels as bench  # noqa: E402
+from support.vendor import FOLDER  # noqa: E402
 
 from fetnoise_cad import load_model  # noqa: E402
 from fetnoise_cad.cli.main import main as fetnoise  # noqa: E402
@@ -125,8 +126,7 @@ def synthetic_table(library: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    default = os.environ.get("FETNOISE_DATA", ROOT.parent / "shared" / "data")
-    parser.add_argument("data", nargs="?", type=Path, default=Path(default), help="vendor files")
+    parser.add_argument("data", nargs="?", type=Path, default=FOLDER, help="vendor files")
     parser.add_argument("--part", action="append", default=[], help="only this row of the first")
     arguments = parser.parse_args()
     if not arguments.data.is_dir():

@@ -9,6 +9,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import settings
+from support import vendor
 
 from fetnoise_cad import load_model
 from fetnoise_cad.cli.main import main
@@ -27,9 +28,8 @@ def require(present, what):
 @pytest.fixture(scope="session")
 def data():
     """The folder of real vendor and laboratory files."""
-    folder = Path(os.environ.get("FETNOISE_DATA", ROOT.parent / "shared" / "data"))
-    require(folder.is_dir(), "the vendor data folder (set FETNOISE_DATA)")
-    return folder
+    require(vendor.FOLDER.is_dir(), "the vendor data folder (set FETNOISE_DATA)")
+    return vendor.FOLDER
 
 
 @pytest.fixture(scope="session")

@@ -10,9 +10,10 @@ from fetnoise_cad.amplifier.block import Block
 from fetnoise_cad.amplifier.noise_budget import noise_budget, noise_measure_limit
 from fetnoise_cad.amplifier.oscillation import Oscillation, find_oscillations
 from fetnoise_cad.amplifier.stability import Stability, stability
+from fetnoise_cad.devices.model import NEAR_TEMPERATURE
 from fetnoise_cad.errors import InputError, warn
 from fetnoise_cad.limits import FREQUENCY_RANGE
-from fetnoise_cad.network.arrays import RealArray, abs2, db10
+from fetnoise_cad.network.arrays import ROOM_TEMPERATURE, RealArray, abs2, db10
 from fetnoise_cad.network.twoport import NoisyTwoPort
 from fetnoise_cad.units import format_quantity, format_range
 
@@ -121,7 +122,19 @@ def predict(amplifier: Amplifier, f: ArrayLike | None = None) -> Prediction:
         )
     if not prediction.is_stable:
         warn(f"{amplifier.name}: {prediction.stability_verdict()}")
+    _warn_of_blocks_off_room_temperature(amplifier)
     return prediction
+
+
+def _warn_of_blocks_off_room_temperature(amplifier: Amplifier) -> None:
+    if abs(amplifier.temperature / ROOM_TEMPERATURE - 1) <= NEAR_TEMPERATURE:
+        return
+    for block in amplifier.elements:
+        if isinstance(block, Block) and block.data.noise and "temperature" not in block.table:
+            warn(
+                f"{block.path.name} keeps the noise of its file, which is right only if that was "
+                f"measured at {amplifier.temperature:g} K"
+            )
 
 
 def decibels(two_port: NoisyTwoPort, row: int, column: int) -> RealArray:

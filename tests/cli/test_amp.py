@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import skrf
 from numpy.testing import assert_allclose
-from support.amplifiers import EVERY_KIND, fet, part, write_amplifier
+from support.amplifiers import EVERY_KIND, amplifier, fet, part, write_amplifier
 
 from fetnoise_cad import load_amplifier
 from fetnoise_cad.cli import amp
@@ -325,3 +325,12 @@ def test_an_active_block_without_noise_data_is_refused(run, tmp_path):
     outcome = run(part("touchstone", file="gain.s2p"), frequency="5 GHz")
     assert outcome.status == 2
     assert "its noise is unknown" in outcome.err
+
+
+@pytest.mark.parametrize(("ambient", "warned"), [("20K", True), ("290K", False)])
+def test_cooling_does_not_reach_a_blocks_noise_data(fetnoise, examples, tmp_path, ambient, warned):
+    block = part("touchstone", file=str(examples / "synthetic_hemt.s2p"))
+    lna = amplifier(tmp_path, block, frequency="4GHz:8GHz:3")
+    done = fetnoise("amp", lna.path, "-o", tmp_path / "out", "--temp", ambient, "--no-plot")
+    assert done.status == 0
+    assert ("synthetic_hemt.s2p keeps the noise of its file" in done.err) == warned
