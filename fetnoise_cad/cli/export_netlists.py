@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fetnoise_cad.cli.netlist_formats import WRITERS, simulator
 from fetnoise_cad.cli.terminal import progress
 from fetnoise_cad.devices.model import FetModel, TdAssumption
 from fetnoise_cad.errors import FetNoiseWarning, InputError, warn
 from fetnoise_cad.export.fet.subcircuit import MANY_NODES, fet_subcircuit
-from fetnoise_cad.export.netlist import spice_text, veriloga_text
 from fetnoise_cad.formats.outputs import OutputFolder
 from fetnoise_cad.formats.text import file_stem
 from fetnoise_cad.network.arrays import RealArray
@@ -18,7 +18,6 @@ from fetnoise_cad.units import format_quantity, format_range
 
 CIRCUIT_TEMPERATURES = (27.0, -260.0)
 """In °C. Noise must be the same at both."""
-_WRITERS = {"spice": (".lib", spice_text), "va": (".va", veriloga_text)}
 _PARAMETERS = {"width": ("w", "m"), "id": ("id", "A"), "fingers": ("fingers", "")}
 
 
@@ -55,8 +54,8 @@ def write_netlists(
             f"within {fet.error:.3%} in noise temperature"
         )
     written = []
-    for form in filter(_WRITERS.__contains__, formats):
-        suffix, writer = _WRITERS[form]
+    for form in filter(WRITERS.__contains__, formats):
+        suffix, writer = WRITERS[form]
         path = folder.write(file_stem(name) + suffix, writer(sub))
         written.append(WrittenNetlist(path, form, sub.name, fet.noise_tolerance, len(sub.nodes)))
     return written
@@ -75,8 +74,6 @@ def verify_netlists(
     """Simulate each file at each point: the ``id``, ``width`` and ``fingers`` of an instance."""
     from fetnoise_cad.cli.verification import print_agreement
     from fetnoise_cad.simulators.compare import compare
-    from fetnoise_cad.simulators.ngspice import simulate_subcircuit
-    from fetnoise_cad.simulators.vacask import simulate_module
 
     for netlist in written:
         if netlist.format == "va" and netlist.nodes > MANY_NODES:
@@ -84,21 +81,20 @@ def verify_netlists(
                 f"{netlist.path} was written, but --verify compiles up to {MANY_NODES:,} nodes "
                 f"and it has {netlist.nodes:,}"
             )
-    simulators = {"spice": ("ngspice", simulate_subcircuit), "va": ("VACASK", simulate_module)}
     stated = [{key: value for key, value in p.items() if value is not None} for p in points or [{}]]
     runs = [(point, CIRCUIT_TEMPERATURES[0]) for point in stated]
     runs += [(stated[0], celsius) for celsius in CIRCUIT_TEMPERATURES[1:]]
     passed = True
     with progress("Simulating", len(written) * len(runs)) as advance:
         for netlist in written:
-            simulator, simulate = simulators[netlist.format]
+            program, simulate = simulator(netlist.format)
             for point, celsius in runs:
                 with warnings.catch_warnings(action="ignore", category=FetNoiseWarning):
                     expected = model.evaluate(f, temperature=temperature, td=td, vds=vds, **point)
                 parameters = {_PARAMETERS[key][0]: float(value) for key, value in point.items()}
                 got = simulate(netlist.path, netlist.name, f, parameters=parameters, temp_c=celsius)
                 agreement = compare(expected, got, noise_tolerance=netlist.noise_tolerance)
-                label = f"{netlist.path.name} in {simulator} at {celsius:g} C{_describe(point)}"
+                label = f"{netlist.path.name} in {program} at {celsius:g} C{_describe(point)}"
                 passed &= print_agreement(label, agreement)
                 advance(1)
     return passed

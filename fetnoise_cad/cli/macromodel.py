@@ -7,25 +7,22 @@ from typing import Annotated
 import typer
 
 from fetnoise_cad.cli import options
+from fetnoise_cad.cli.netlist_formats import WRITERS, simulator
 from fetnoise_cad.cli.terminal import progress
 from fetnoise_cad.cli.verification import print_agreement
 from fetnoise_cad.errors import InputError, located, warn
 from fetnoise_cad.export.macromodel import PINS, Macromodel, macromodel
 from fetnoise_cad.export.macromodel.rows import telling_rows
-from fetnoise_cad.export.netlist import spice_text, veriloga_text
 from fetnoise_cad.extraction.check.trend_checks import without_typos
 from fetnoise_cad.extraction.check.two_port import check_data
 from fetnoise_cad.formats.outputs import OutputFolder
 from fetnoise_cad.formats.sweeps import parse_band
 from fetnoise_cad.formats.touchstone import TouchstoneFile, read_touchstone
 from fetnoise_cad.simulators.compare import compare
-from fetnoise_cad.simulators.ngspice import simulate_subcircuit
-from fetnoise_cad.simulators.vacask import simulate_module
 
 VERIFIED_ROWS = 201
 LEAST_TRANSMISSION = 1e-4
 _COPIED_FAULTS = ("ports-swapped", "rn-normalisation", "shifted-line", "trend")
-_SUFFIXES = {"spice": ".lib", "va": ".va"}
 
 
 def command(
@@ -85,10 +82,7 @@ def command(
             model = macromodel(data, output.stem, limits, temperature, noiseless)
         sub = model.subcircuit
         sub.header.insert(1, f"From {file.name}.")
-        written = [
-            folder.write(path.name, veriloga_text(sub) if kind == "va" else spice_text(sub))
-            for kind, path in targets.items()
-        ]
+        written = [folder.write(path.name, WRITERS[kind][1](sub)) for kind, path in targets.items()]
         if plot:
             from fetnoise_cad.report.figures import png_bytes
             from fetnoise_cad.report.macromodel import macromodel_figure
@@ -124,10 +118,10 @@ def _targets(output: Path, formats: str | None) -> dict[str, Path]:
     own = "va" if suffix in (".va", ".vams") else "spice"
     kinds = [own] if formats is None else [kind.strip().lower() for kind in formats.split(",")]
     for kind in kinds:
-        if kind not in _SUFFIXES:
+        if kind not in WRITERS:
             raise InputError(f"--format: expected spice, va or both, not {kind!r}")
     return {
-        kind: output if kind == own and suffix else output.with_suffix(_SUFFIXES[kind])
+        kind: output if kind == own and suffix else output.with_suffix(WRITERS[kind][0])
         for kind in kinds
     }
 
@@ -135,9 +129,7 @@ def _targets(output: Path, formats: str | None) -> dict[str, Path]:
 def _verify(model: Macromodel, kind: str, path: Path) -> bool:
     """The simulator must do what the model does, so that the errors stated are the netlist's."""
     f, name = model.judged.f[telling_rows(model.judged.s, VERIFIED_ROWS)], model.subcircuit.name
-    simulate, program = (
-        (simulate_module, "VACASK") if kind == "va" else (simulate_subcircuit, "ngspice")
-    )
+    program, simulate = simulator(kind)
     agreement = compare(
         model.evaluate(f), simulate(path, name, f, pins=PINS), least_transmission=LEAST_TRANSMISSION
     )

@@ -5,7 +5,7 @@ import re
 import pytest
 from support.fets import CHIP, LOW_CURRENT, SLOPING, TEMPERATURES, hybrid, table, write_model
 
-from fetnoise_cad.cli import export_netlists
+from fetnoise_cad.cli.netlist_formats import WRITERS
 from fetnoise_cad.export.fet import hybrid_shaping
 from fetnoise_cad.export.fet import subcircuit as fet
 
@@ -40,13 +40,13 @@ def test_verify_fails_on_one_wrong_value(
     export, examples, monkeypatch, request, form, right, wrong
 ):
     request.getfixturevalue({"spice": "ngspice", "va": "vacask"}[form])
-    suffix, writer = export_netlists._WRITERS[form]
+    suffix, writer = WRITERS[form]
 
     def miswrite(sub):
         assert writer(sub).count(right) == 1
         return writer(sub).replace(right, wrong)
 
-    monkeypatch.setitem(export_netlists._WRITERS, form, (suffix, miswrite))
+    monkeypatch.setitem(WRITERS, form, (suffix, miswrite))
     outcome = export(examples / "fhr01fh.toml", "--verify", formats=form)
     assert outcome.status == 1
     assert "FAILED" in outcome.out

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import macromodels as bench
 
-from fetnoise_cad.cli import macromodel as command
+from fetnoise_cad.cli.netlist_formats import WRITERS
 from fetnoise_cad.formats.touchstone import read_touchstone
 
 ACTIVE = "# GHz S MA R 50\n2 0.3 -40 5 120 0.02 50 0.2 -30\n"
@@ -53,9 +53,9 @@ def test_a_fault_that_the_model_copies_is_named(run, text, words):
 
 
 def test_verify_fails_on_one_wrong_value(run, ngspice, monkeypatch):
-    right = command.spice_text
-    monkeypatch.setattr(
-        command, "spice_text", lambda sub: right(sub).replace(" 50.0 ", " 50.1 ", 1)
+    suffix, right = WRITERS["spice"]
+    monkeypatch.setitem(
+        WRITERS, "spice", (suffix, lambda sub: right(sub).replace(" 50.0 ", " 50.1 ", 1))
     )
     done = run(NOISY, "part.lib", "--verify", "--no-plot")
     assert done.status == 1
