@@ -23,12 +23,11 @@ from fetnoise_cad.cli.amp_output import (
     write_data,
     write_report,
 )
-from fetnoise_cad.cli.options import OutputDir, Verify, optional_quantity
+from fetnoise_cad.cli.options import OutputDir, Verify, frequencies, optional_quantity
 from fetnoise_cad.cli.terminal import progress
 from fetnoise_cad.errors import FetNoiseWarning, InputError, SimulatorError, located, warn
 from fetnoise_cad.export.amplifier_deck import AmplifierDeck, amplifier_deck
 from fetnoise_cad.formats.outputs import OutputFolder
-from fetnoise_cad.formats.sweeps import parse_frequencies
 from fetnoise_cad.formats.text import file_stem
 from fetnoise_cad.report.amplifier_results import Results
 from fetnoise_cad.simulators.compare import compare
@@ -117,8 +116,7 @@ def command(
 def _load(
     path: Path, freq: str | None, temp: str | None, td: str | None, z0: str | None
 ) -> Amplifier:
-    with located("--freq"):
-        f = None if freq is None else parse_frequencies(freq)
+    f = None if freq is None else frequencies(freq)
     with located("--td"):
         assumption = None if td is None else parse_td(td)
     ambient = optional_quantity("--temp", temp, "K", "non-negative")

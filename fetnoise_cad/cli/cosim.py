@@ -9,9 +9,8 @@ import typer
 from fetnoise_cad import __version__
 from fetnoise_cad.cli import options
 from fetnoise_cad.cli.terminal import print_table
-from fetnoise_cad.errors import InputError, located, warn
+from fetnoise_cad.errors import InputError, warn
 from fetnoise_cad.formats.outputs import OutputFolder
-from fetnoise_cad.formats.sweeps import parse_frequencies
 from fetnoise_cad.formats.text import one_line
 from fetnoise_cad.formats.touchstone_writer import touchstone_text
 from fetnoise_cad.network.arrays import abs2, db10
@@ -61,8 +60,7 @@ def command(
     Example:
       fetnoise cosim examples/cosim/bipolar.cir --freq 0.5GHz:3GHz:6 -o out/bipolar.s2p
     """
-    with located("--freq"):
-        f = parse_frequencies(freq)
+    f = options.frequencies(freq)
     reference = options.quantity("--z0", z0, "ohm")
     kelvin = options.optional_quantity("--temp", temp, "K")
     seconds = options.optional_quantity("--timeout", timeout, "s")

@@ -8,7 +8,15 @@ import numpy as np
 import typer
 
 from fetnoise_cad.cli.export_summary import print_summary, write_summary
-from fetnoise_cad.cli.options import Frequencies, OutputDir, ReferenceImpedance, Verify, quantity
+from fetnoise_cad.cli.options import (
+    Frequencies,
+    OutputDir,
+    ReferenceImpedance,
+    Verify,
+    frequencies,
+    quantity,
+    sweep_option,
+)
 from fetnoise_cad.cli.terminal import progress
 from fetnoise_cad.errors import InputError, located, warn
 from fetnoise_cad.export.library.files import Manifest, write_library
@@ -16,7 +24,7 @@ from fetnoise_cad.export.library.grid import LibraryGrid
 from fetnoise_cad.export.library.summary import Summary
 from fetnoise_cad.formats.model_file import load_model
 from fetnoise_cad.formats.outputs import OutputFolder
-from fetnoise_cad.formats.sweeps import parse_frequencies, parse_sweep
+from fetnoise_cad.formats.sweeps import parse_sweep
 from fetnoise_cad.formats.text import file_stem
 from fetnoise_cad.formats.toml_table import Sign, signed_quantity, suggestion
 from fetnoise_cad.limits import MAX_GRID_POINTS
@@ -31,10 +39,6 @@ Written = list[tuple[dict[str, Any], Any]]
 """The netlists of each temperature and drain voltage, with the keywords that set them."""
 
 
-def _sweep_option(name: str, text: str) -> Any:
-    return typer.Option(name, metavar="SWEEP", help=text, show_default=False)
-
-
 def command(
     model_file: Annotated[Path, typer.Argument(metavar="MODEL", help="The model file.")],
     freq: Frequencies,
@@ -43,11 +47,11 @@ def command(
         str, typer.Option("--format", metavar="LIST", help="Any of s2p, ts, mdif, spice and va.")
     ] = "s2p,spice",
     current: Annotated[
-        str | None, _sweep_option("--id", "Drain currents. [default: the model's current density]")
+        str | None, sweep_option("--id", "Drain currents. [default: the model's current density]")
     ] = None,
-    width: Annotated[str | None, _sweep_option("--width", "Total gate widths.")] = None,
-    vds: Annotated[str | None, _sweep_option("--vds", "Drain voltages.")] = None,
-    temp: Annotated[str | None, _sweep_option("--temp", "Ambient temperatures in kelvin.")] = None,
+    width: Annotated[str | None, sweep_option("--width", "Total gate widths.")] = None,
+    vds: Annotated[str | None, sweep_option("--vds", "Drain voltages.")] = None,
+    temp: Annotated[str | None, sweep_option("--temp", "Ambient temperatures in kelvin.")] = None,
     fingers: Annotated[
         int | None, typer.Option("--fingers", metavar="N", min=1, max=10_000, help="Gate fingers.")
     ] = None,
@@ -90,8 +94,7 @@ def command(
           --id 4mA:12mA:5 --width 50um,100um,200um --format s2p,mdif,spice,va
     """
     chosen = _parse_formats(formats)
-    with located("--freq"):
-        f = parse_frequencies(freq)
+    f = frequencies(freq)
     asked = {"id": (current, "A"), "width": (width, "m"), "vds": (vds, "V"), "temp": (temp, "K")}
     sweeps = {
         option.replace("temp", "temperature"): _parse_axis(option, text, unit)

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from fetnoise_cad import __version__
-from fetnoise_cad.cli.options import quantity
+from fetnoise_cad.cli.options import optional_band, quantity
 from fetnoise_cad.cli.terminal import print_table, progress
 from fetnoise_cad.errors import InputError, located
 from fetnoise_cad.extraction.fit import FitOptions, ModelFit, fit_model, read_measurements
@@ -100,8 +100,7 @@ def command(
 
     Example: fetnoise fit low.s2p high.s2p --id 5mA,20mA --width 200um -o out/fet.toml
     """
-    with located("--band"):
-        limits = None if band is None else parse_band(band)
+    limits = optional_band(band)
     fixed, bounds = dict(_fixed(fix or ())), dict(_bounds(bound or ()))
     options = FitOptions(circuit.value, noise.value, fixed, bounds, limits, force, law.value)
     measurements = read_measurements(

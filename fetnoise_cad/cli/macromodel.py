@@ -16,7 +16,6 @@ from fetnoise_cad.export.macromodel.rows import telling_rows
 from fetnoise_cad.extraction.check.trend_checks import without_typos
 from fetnoise_cad.extraction.check.two_port import check_data
 from fetnoise_cad.formats.outputs import OutputFolder
-from fetnoise_cad.formats.sweeps import parse_band
 from fetnoise_cad.formats.touchstone import TouchstoneFile, read_touchstone
 from fetnoise_cad.simulators.compare import compare
 
@@ -64,8 +63,7 @@ def command(
       fetnoise macromodel examples/cosim/bipolar.s2p -o out/bipolar.lib --verify
     """
     targets = _targets(output, formats)
-    with located("--band"):
-        limits = None if band is None else parse_band(band)
+    limits = options.optional_band(band)
     temperature = options.optional_quantity("--temp", temp, "K", "non-negative")
     source = read_touchstone(file)
     data = source.data

@@ -1,12 +1,14 @@
 """Options that several commands share, so that each is spelt and explained one way."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from fetnoise_cad.errors import located
+from fetnoise_cad.formats.sweeps import parse_band, parse_frequencies
 from fetnoise_cad.formats.toml_table import Sign, signed_quantity
+from fetnoise_cad.network.arrays import RealArray
 
 OutputDir = Annotated[
     Path, typer.Option("-o", "--output", metavar="DIR", help="Folder for the results.")
@@ -33,6 +35,20 @@ Workers = Annotated[
         "--workers", metavar="N", min=1, max=1024, help="Processes to use. [default: all cores]"
     ),
 ]
+
+
+def sweep_option(name: str, text: str) -> Any:
+    return typer.Option(name, metavar="SWEEP", help=text)
+
+
+def frequencies(text: str) -> RealArray:
+    with located("--freq"):
+        return parse_frequencies(text)
+
+
+def optional_band(text: str | None) -> tuple[float, float] | None:
+    with located("--band"):
+        return None if text is None else parse_band(text)
 
 
 def quantity(option: str, text: str, unit: str, sign: Sign = "positive") -> float:

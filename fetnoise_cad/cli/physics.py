@@ -3,12 +3,13 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import typer
 
 from fetnoise_cad.cli import physics_output
+from fetnoise_cad.cli.options import sweep_option
 from fetnoise_cad.cli.terminal import progress
 from fetnoise_cad.devices.physical.outputs import OUTPUTS
 from fetnoise_cad.devices.physical.plans import iv_axes, model_biases
@@ -25,23 +26,19 @@ _REPORT_NAMES = {
 }  # fmt: skip
 
 
-def _sweep_option(name: str, what: str) -> Any:
-    return typer.Option(name, metavar="SWEEP", help=what)
-
-
 def command(
     device: Annotated[Path, typer.Argument(metavar="DEVICE", help="The layer structure, in TOML.")],
-    id: Annotated[str | None, _sweep_option("--id", "Drain current, as in 2mA:20mA:10.")] = None,
-    vgs: Annotated[str | None, _sweep_option("--vgs", "Gate voltage, instead of --id.")] = None,
-    vds: Annotated[str | None, _sweep_option("--vds", "Drain voltage.")] = None,
-    temp: Annotated[str | None, _sweep_option("--temp", "Ambient temperature.")] = None,
-    freq: Annotated[str | None, _sweep_option("--freq", "Frequency.")] = None,
-    length: Annotated[str | None, _sweep_option("--length", "Gate length.")] = None,
-    width: Annotated[str | None, _sweep_option("--width", "Total gate width.")] = None,
-    doped: Annotated[str | None, _sweep_option("--doped", "Doped layer's thickness.")] = None,
-    undoped: Annotated[str | None, _sweep_option("--undoped", "Undoped layer's thickness.")] = None,
-    doping: Annotated[str | None, _sweep_option("--doping", "Doping, as in 4e17cm-3.")] = None,
-    mobility: Annotated[str | None, _sweep_option("--mobility", "As in 4500cm2/Vs.")] = None,
+    id: Annotated[str | None, sweep_option("--id", "Drain current, as in 2mA:20mA:10.")] = None,
+    vgs: Annotated[str | None, sweep_option("--vgs", "Gate voltage, instead of --id.")] = None,
+    vds: Annotated[str | None, sweep_option("--vds", "Drain voltage.")] = None,
+    temp: Annotated[str | None, sweep_option("--temp", "Ambient temperature.")] = None,
+    freq: Annotated[str | None, sweep_option("--freq", "Frequency.")] = None,
+    length: Annotated[str | None, sweep_option("--length", "Gate length.")] = None,
+    width: Annotated[str | None, sweep_option("--width", "Total gate width.")] = None,
+    doped: Annotated[str | None, sweep_option("--doped", "Doped layer's thickness.")] = None,
+    undoped: Annotated[str | None, sweep_option("--undoped", "Undoped layer's thickness.")] = None,
+    doping: Annotated[str | None, sweep_option("--doping", "Doping, as in 4e17cm-3.")] = None,
+    mobility: Annotated[str | None, sweep_option("--mobility", "As in 4500cm2/Vs.")] = None,
     show: Annotated[
         str | None,
         typer.Option("--show", metavar="LIST", help=f"all, or any of {', '.join(OUTPUTS)}."),

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from fetnoise_cad.cli.options import OutputDir
+from fetnoise_cad.cli.options import OutputDir, frequencies
 from fetnoise_cad.cli.terminal import print_table
 from fetnoise_cad.devices.model import FetModel
 from fetnoise_cad.devices.parameters import parameter
@@ -15,7 +15,7 @@ from fetnoise_cad.devices.slicing_rules import slice_model
 from fetnoise_cad.errors import InputError, located
 from fetnoise_cad.formats.model_file import load_electrodes, load_model, model_text
 from fetnoise_cad.formats.outputs import OutputFolder
-from fetnoise_cad.formats.sweeps import parse_frequencies, parse_sweep
+from fetnoise_cad.formats.sweeps import parse_sweep
 from fetnoise_cad.formats.text import file_stem
 from fetnoise_cad.limits import MAX_GRID_POINTS
 from fetnoise_cad.units import format_quantity
@@ -86,8 +86,7 @@ def command(
 
 def _compare(model: FetModel, freq: str | None, width: str | None) -> Parting:
     low, high = model.noise_band or model.valid_band or (1e9, 110e9)
-    with located("--freq"):
-        f = parse_frequencies(freq) if freq else np.linspace(low or high / 100, high, 110)
+    f = frequencies(freq) if freq else np.linspace(low or high / 100, high, 110)
     with located("--width"):
         default = model.reference.width * np.geomspace(0.5, 4, 13)
         widths = np.unique(parse_sweep(width, "m", MAX_GRID_POINTS)) if width else default

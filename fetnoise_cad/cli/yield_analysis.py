@@ -15,11 +15,10 @@ from fetnoise_cad.amplifier.design.yield_analysis import plan_yield
 from fetnoise_cad.amplifier.design.yield_result import BAND_FIGURES, CONFIDENCE, LEVELS, YieldResult
 from fetnoise_cad.amplifier.file import load_amplifier
 from fetnoise_cad.amplifier.prediction import predict
-from fetnoise_cad.cli.options import Workers, optional_quantity
+from fetnoise_cad.cli.options import Workers, frequencies, optional_quantity
 from fetnoise_cad.cli.terminal import print_table, progress
-from fetnoise_cad.errors import located, warn
+from fetnoise_cad.errors import warn
 from fetnoise_cad.formats.outputs import OutputFolder, csv_text
-from fetnoise_cad.formats.sweeps import parse_frequencies
 from fetnoise_cad.formats.text import file_stem
 from fetnoise_cad.units import format_quantity
 
@@ -72,8 +71,7 @@ def command(
     Example:
       fetnoise yield examples/lna_15ghz.toml -o out/yield
     """
-    with located("--freq"):
-        f = None if freq is None else parse_frequencies(freq)
+    f = None if freq is None else frequencies(freq)
     ambient = optional_quantity("--temp", temp, "K", "non-negative")
     amplifier = load_amplifier(path).at(ambient)
     study = plan_yield(amplifier, f, samples, seed)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from fetnoise_cad.cli.extract import gupta_output
-from fetnoise_cad.cli.options import Frequencies, Workers, optional_quantity, quantity
+from fetnoise_cad.cli.options import Frequencies, Workers, frequencies, optional_quantity, quantity
 from fetnoise_cad.devices.device import OperatingPoint
 from fetnoise_cad.errors import InputError, located, warn
 from fetnoise_cad.extraction.gupta import (
@@ -19,7 +19,6 @@ from fetnoise_cad.extraction.gupta import (
 from fetnoise_cad.extraction.gupta_screening import screen_wafer
 from fetnoise_cad.formats.model_file import load_model
 from fetnoise_cad.formats.outputs import write_file
-from fetnoise_cad.formats.sweeps import parse_frequencies
 from fetnoise_cad.formats.tables.values import split_number
 from fetnoise_cad.formats.text import file_stem
 from fetnoise_cad.formats.toml_table import Table
@@ -84,8 +83,7 @@ def command(
       fetnoise extract gupta wafer.csv --freq 18GHz --bandwidth 1MHz --gain 60dB \\
         --max-nf 2.3dB -o results
     """
-    with located("--freq"):
-        f = parse_frequencies(freq)
+    f = frequencies(freq)
     if f.max() < _LEAST_LIKELY_FREQUENCY:
         warn(f"--freq is only {f.max():g} Hz: it is where the FET will work, as in 18GHz")
     texts = {"gm": gm, "cgs": cgs, "rt": rt, "ro": ro, "sio": sio, "power": power}
