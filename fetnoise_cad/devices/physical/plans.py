@@ -1,6 +1,7 @@
 """The points for I-V curves and for a scalable model, where the user names none."""
 
 import math
+from functools import cache, partial
 
 import numpy as np
 
@@ -43,10 +44,12 @@ def model_biases(hemt: Hemt, bias: Bias, axes: Axes) -> tuple[Hemt, list[Bias]]:
     axes = {name: np.unique(axis) for name, axis in axes.items()}
     hemt, bias = varied(hemt, bias, {k: float(v[0]) for k, v in axes.items() if len(v) == 1})
     swept = {name: axis for name, axis in axes.items() if len(axis) > 1}
+    # Solved only on demand: a sweep may be good where the file's own bias has no solution.
+    own_state = cache(partial(solve, hemt, bias))
     if "vgs" not in swept and "id" not in swept:
         if bias.id is None:
-            solve(hemt, bias).require_saturation()
-        swept["id"] = (bias.id or solve(hemt, bias).id) * _MODEL_CURRENT_RATIOS
+            own_state().require_saturation()
+        swept["id"] = (bias.id or own_state().id) * _MODEL_CURRENT_RATIOS
     if "temperature" not in axes:
         laws = (hemt.mobility, hemt.delta, hemt.saturation)
         stated = {bias.temperature, *(t for law in laws for t in law.temperatures)}
@@ -55,10 +58,10 @@ def model_biases(hemt: Hemt, bias: Bias, axes: Axes) -> tuple[Hemt, list[Bias]]:
         swept["temperature"] = np.unique([*stated, *(t for t in apart if t > min(stated))])
     grid_size(swept)
     biases = [varied(hemt, bias, changes)[1] for changes in grid(swept)]
-    current = bias.id or solve(hemt, bias).id
+    current = bias.id or own_state().id
 
     def distance(other: Bias) -> tuple[float, float, float]:
-        along = other.id - current if other.id else (other.vgs or 0) - solve(hemt, bias).vgs
+        along = other.id - current if other.id else (other.vgs or 0) - own_state().vgs
         return abs(other.temperature - bias.temperature), abs(other.vds - bias.vds), abs(along)
 
     return hemt, sorted(biases, key=distance)
