@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fetnoise_cad.network.arrays import FOUR_K, T0, Value, abs2
+from fetnoise_cad.network.arrays import FOUR_K, T0, ComplexArray, RealArray, Value, abs2
 from fetnoise_cad.network.forms import Chain, dissipation
 from fetnoise_cad.network.matrix import Matrix
 
@@ -15,6 +15,11 @@ def available_gain(s: Matrix, gamma_source: Value) -> Value:
     """NaN where this source gives the output a negative resistance, so that none is defined."""
     room = abs2(1 - s.m11 * gamma_source) - abs2(s.m22 - s.det * gamma_source)
     return abs2(s.m21) * (1 - abs2(gamma_source)) / np.where(room > 0, room, np.nan)
+
+
+def largest_gain(s: ComplexArray) -> RealArray:
+    """The largest singular value: at most 1 for a passive network."""
+    return np.asarray(np.linalg.norm(s, 2, axis=(-2, -1)))
 
 
 def rollett_k(s: Matrix) -> Value:

@@ -16,6 +16,7 @@ from fetnoise_cad.network.arrays import (
     as_frequencies,
 )
 from fetnoise_cad.network.data import TwoPortData
+from fetnoise_cad.network.gain import largest_gain
 from fetnoise_cad.network.matrix import UNKNOWN_NOISE
 from fetnoise_cad.network.noise_parameters import NoiseParameters, figure_db
 from fetnoise_cad.network.twoport import NoisyTwoPort
@@ -46,7 +47,7 @@ def resample(data: TwoPortData, f: ArrayLike, temperature: Value = None) -> Nois
         )
     if temperature is None:
         return NoisyTwoPort.from_s(f, s, UNKNOWN_NOISE.to_array(), data.z0)
-    gain = _largest_gain(data.s)
+    gain = largest_gain(data.s)
     if gain.max() > MEASUREMENT_GAIN:
         raise InputError(
             f"has no noise data, and with {20 * np.log10(gain.max()):.3g} dB of gain at "
@@ -61,7 +62,7 @@ def resample_s(data: TwoPortData, f: ArrayLike) -> ComplexArray:
     grid = _Grid.of(data.f, as_frequencies(f), "S-parameters")
     s = grid.complex_curve(data.s.reshape(-1, 4)).reshape(-1, 2, 2)
     if grid.between.any():
-        gain = grid.larger(_largest_gain(data.s))
+        gain = grid.larger(largest_gain(data.s))
         passive = grid.between & (gain <= MEASUREMENT_GAIN)
         u, sigma, vh = np.linalg.svd(s[passive])
         sigma = np.minimum(sigma, np.maximum(gain[passive], 1)[:, None])
@@ -193,11 +194,6 @@ class _Grid:
                 span = format_range(self.known[crossed[0]], self.known[crossed[0] + 1], "Hz")
                 more = f", and {len(crossed) - 1} more" if len(crossed) > 1 else ""
                 warn(f"the {self.what} are interpolated across {why}: {span}{more}")
-
-
-def _largest_gain(s: ComplexArray) -> RealArray:
-    """The largest singular value: at most 1 for a passive network."""
-    return np.asarray(np.linalg.norm(s, 2, axis=(-2, -1)))
 
 
 def _thermal(f: RealArray, s: ComplexArray, temperature: Value, z0: float) -> NoisyTwoPort:

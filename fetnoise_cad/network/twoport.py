@@ -93,7 +93,7 @@ class NoisyTwoPort:
             raise InputError("a temperature in kelvin cannot be negative")
         waves = Waves.thermal(Matrix.from_array(s), temperature, z0)
         two_port = NoisyTwoPort(as_frequencies(f), waves, z0)
-        active = np.linalg.norm(two_port.s, 2, axis=(-2, -1)) > 1 + PASSIVITY_TOLERANCE
+        active = gain.largest_gain(two_port.s) > 1 + PASSIVITY_TOLERANCE
         two_port._refuse(active, "the network has gain, so its noise is not thermal")
         return two_port
 
