@@ -13,7 +13,7 @@ from fetnoise_cad.errors import InputError, warn
 from fetnoise_cad.formats.outputs import OutputFolder
 from fetnoise_cad.formats.text import one_line
 from fetnoise_cad.formats.touchstone_writer import touchstone_text
-from fetnoise_cad.network.arrays import abs2, db10
+from fetnoise_cad.network.arrays import Value, abs2, db10
 from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.network.twoport import NoisyTwoPort
 from fetnoise_cad.simulators.ngspice import read_circuit, simulate_ports
@@ -89,23 +89,31 @@ def command(
     print(f"Wrote {output}")
 
 
+def _passes(result: NoisyTwoPort) -> Value:
+    return np.abs(result.s[:, 1, 0]) > 1e-30
+
+
+def _rows(result: NoisyTwoPort, rows: Value) -> NoisyTwoPort:
+    return NoisyTwoPort.from_s(result.f[rows], result.s[rows], result.cs[rows], result.z0)
+
+
 def _file_data(result: NoisyTwoPort, netlist: Path) -> TwoPortData:
     """Noise parameters refer to the input, so they exist only where a signal gets through."""
-    passes = np.abs(result.s[:, 1, 0]) > 1e-30
+    passes = _passes(result)
     if passes.all():
         return TwoPortData.of(result)
     if not passes.any():
         raise InputError(f"{netlist}: no signal gets from port 1 to port 2: check the ports")
     where = format_quantity(result.f[~passes][0], "Hz")
     warn(f"{netlist}: S21 is zero at {where}, so the noise block leaves out such frequencies")
-    rest = NoisyTwoPort.from_s(result.f[passes], result.s[passes], result.cs[passes], result.z0)
+    rest = _rows(result, passes)
     return TwoPortData(result.f, result.s, result.z0, TwoPortData.of(rest).noise)
 
 
 def _print_summary(result: NoisyTwoPort) -> None:
-    rows = np.flatnonzero(np.abs(result.s[:, 1, 0]) > 1e-30)
+    rows = np.flatnonzero(_passes(result))
     rows = rows[np.linspace(0, rows.size - 1, min(rows.size, TABLE_ROWS)).round().astype(int)]
-    shown = NoisyTwoPort.from_s(result.f[rows], result.s[rows], result.cs[rows], result.z0)
+    shown = _rows(result, rows)
     decibels = db10(abs2(shown.s))
     columns = {
         "S11 dB": decibels[:, 0, 0],

@@ -106,10 +106,12 @@ def command(
     table, groups = read_noise_figures(path)
     stated = zip(_BIAS_OPTIONS.items(), (id, vds, width, temp), strict=True)
     for (key, (option, unit)), text in stated:
-        if text is not None and key in table:
+        if text is None:
+            continue
+        if key in table:
             raise InputError(f"{option}: {path} has a column for that already")
-        for _, readings in groups if text is not None else ():
-            readings.bias[key] = bench.bias_quantity(option, text or "", unit)
+        for _, readings in groups:
+            readings.bias[key] = bench.bias_quantity(option, text, unit)
     circuit = model if from_s else load_model(model)
     with progress("Fitting the circuit", 1) if from_s else nullcontext():
         jobs = f50_jobs([readings for _, readings in groups], circuit, s_parameters or (), settings)

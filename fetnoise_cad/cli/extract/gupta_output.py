@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -95,7 +96,7 @@ class WaferReport:
         return 100 * int(np.sum(~self.screening.failed)) / len(self.wafer.names)
 
     def write(self, output: Path, point: OperatingPoint, name: str, plot: bool) -> list[Path]:
-        stem, columns = file_stem(name), self._columns()
+        stem, columns = file_stem(name), self._columns
         rows: list[Any] = [
             ["" if cell != cell else cell for cell in row] + [""]
             for row in zip(*columns.values(), strict=True)
@@ -116,9 +117,8 @@ class WaferReport:
 
     def show(self, written: list[Path], as_json: bool) -> None:
         screening, bad_rows = self.screening, self.wafer.bad_rows
-        columns = self._columns()
         if as_json:
-            print(json.dumps(self._document(columns), indent=1))
+            print(json.dumps(self._document(), indent=1))
             return
         count, failed = len(screening.nfmin_db), int(screening.failed.sum())
         print(
@@ -131,12 +131,12 @@ class WaferReport:
                 f"{count - failed:,} pass and {failed:,} fail the limit of "
                 f"{screening.limit_db:.3f} dB: yield {self.yield_percent:.1f} %"
             )
-        self._print_suspects(columns)
+        self._print_suspects()
         for path in written:
             print(f"Wrote {path}")
 
-    def _print_suspects(self, columns: dict[str, list[Any]]) -> None:
-        screening = self.screening
+    def _print_suspects(self) -> None:
+        screening, columns = self.screening, self._columns
         suspects = np.flatnonzero(screening.outlier | screening.failed)
         if screening.limit_db is None:
             suspects = np.arange(len(screening.nfmin_db))
@@ -156,6 +156,7 @@ class WaferReport:
                 header, rows, f"Furthest from the median ({len(rows)} of {len(suspects):,})"
             )
 
+    @cached_property
     def _columns(self) -> dict[str, list[Any]]:
         wafer, screening = self.wafer, self.screening
         judged = "" if screening.limit_db is None else "pass"
@@ -175,8 +176,8 @@ class WaferReport:
         labels: dict[str, list[Any]] = {"line": list(wafer.lines), "device": list(wafer.names)}
         return labels | {k: np.broadcast_to(v, wafer.x.shape).tolist() for k, v in arrays.items()}
 
-    def _document(self, columns: dict[str, list[Any]]) -> dict[str, Any]:
-        limit = self.screening.limit_db
+    def _document(self) -> dict[str, Any]:
+        limit, columns = self.screening.limit_db, self._columns
         return {
             "frequency_hz": self.screening.frequency,
             "limit_db": limit,
