@@ -80,13 +80,10 @@ class Amplifier:
         if len(starts) == 1:
             return [self._whole(self.frequencies(f), overrides, noisy)]
         grid, changes = Grid(self.frequencies(f)), self._changes(overrides)
-        chains = []
-        for start, stop in zip(starts, [*starts[1:], len(self.elements)], strict=True):
-            cascade = Cascade(noisy)
-            for index in range(start, stop):
-                self.elements[index].extend(cascade, grid, changes[index])
-            chains.append(cascade.chain())
-        return chains
+        return [
+            _cascaded(self.elements[start:stop], grid, changes[start:stop], noisy)
+            for start, stop in zip(starts, [*starts[1:], len(self.elements)], strict=True)
+        ]
 
     def dc_power(self, overrides: Overrides | None = None) -> Value:
         """The sum of Id·Vds over the FETs, in watts, with the batch's shape. NaN if not stated."""
@@ -138,10 +135,7 @@ class Amplifier:
 
     def _whole(self, f: RealArray, overrides: Overrides | None, noisy: bool) -> Chain:
         def piece(grid: Grid, changes: Sequence[Values]) -> Chain:
-            cascade = Cascade(noisy)
-            for element, changed in zip(self.elements, changes, strict=True):
-                element.extend(cascade, grid, changed)
-            return cascade.chain()
+            return _cascaded(self.elements, grid, changes, noisy)
 
         changes = self._changes(overrides)
         batch = batch_shape(changes, f.size) if overrides else ()
@@ -171,3 +165,12 @@ class Amplifier:
         if name not in names:
             raise InputError(f"{self.name}: has no element {name!r}; {suggestion(name, names)}")
         return names.index(name)
+
+
+def _cascaded(
+    elements: Sequence[Element], grid: Grid, changes: Sequence[Values], noisy: bool
+) -> Chain:
+    cascade = Cascade(noisy)
+    for element, changed in zip(elements, changes, strict=True):
+        element.extend(cascade, grid, changed)
+    return cascade.chain()
