@@ -12,10 +12,10 @@ from fetnoise_cad.amplifier.design.goal_figures import Response, Sweep
 from fetnoise_cad.amplifier.design.goals import Goal
 from fetnoise_cad.amplifier.design.schedule import CHECK_DENSITY, Schedule, around_peaks
 from fetnoise_cad.amplifier.design.variables import Variable
+from fetnoise_cad.amplifier.pieces import chain_of, entries_of
 from fetnoise_cad.amplifier.stability import section_starts
 from fetnoise_cad.network.arrays import RealArray, Value
 from fetnoise_cad.network.forms import Chain
-from fetnoise_cad.network.matrix import Correlation, Matrix
 
 MARGIN = 0.02
 """How far inside each limit the search aims, so that rounding does not cross it."""
@@ -164,12 +164,4 @@ class DesignProblem:
 
 
 def _spread(chain: Chain, steps: Value) -> Chain:
-    def take(value: Value) -> Value:
-        return value.take(steps, axis=1) if np.ndim(value) == 3 else value
-
-    a, n = chain.abcd, chain.noise
-    return Chain(
-        Matrix(*map(take, (a.m11, a.m12, a.m21, a.m22))),
-        Correlation(*map(take, (n.c11, n.c12, n.c22))),
-        take(chain.det),
-    )
+    return chain_of([e.take(steps, axis=1) if np.ndim(e) == 3 else e for e in entries_of(chain)])
