@@ -30,7 +30,6 @@ class Schedule:
     """Goals on their frequencies, grouped so that one evaluation serves several."""
 
     goals: Sequence[Goal]
-    grids: Sequence[RealArray]
     sweeps: Sequence[Sweep]
     places: Sequence[tuple[int, Value]]
     """For each goal, its sweep and its columns there."""
@@ -55,7 +54,7 @@ class Schedule:
             sweeps.append(Sweep(at_ambient(amplifier, temperature), f, noisy, by_stage=True))
         numbers = map(distinct.index, groups)
         places = [(n, np.searchsorted(sweeps[n].f, f)) for n, f in zip(numbers, grids, strict=True)]
-        return Schedule(goals, grids, sweeps, places)
+        return Schedule(goals, sweeps, places)
 
     def each(
         self, figure: Callable[[Goal, Response, Value], Value], respond: Callable[[Sweep], Response]

@@ -202,4 +202,4 @@ def _without_goals(sweep: Sweep) -> Schedule:
     goals = [
         Goal(key, bound, 1.0, band, temperature, ambient_label=label) for key, bound in figures
     ]
-    return Schedule(goals, [sweep.f] * 2, [sweep], [(0, slice(None))] * 2)
+    return Schedule(goals, [sweep], [(0, slice(None))] * 2)
