@@ -1,5 +1,6 @@
 """Reading amplifier files."""
 
+from functools import partial
 from math import inf
 from os import PathLike
 from pathlib import Path
@@ -24,6 +25,7 @@ from fetnoise_cad.formats.sweeps import parse_band, parse_frequencies
 from fetnoise_cad.formats.toml_table import Table, signed_quantity
 from fetnoise_cad.formats.touchstone import read_touchstone
 from fetnoise_cad.network.arrays import T0, as_frequencies
+from fetnoise_cad.units import parse_quantity
 
 FORMAT = 1
 MAX_ELEMENTS = 1000
@@ -42,7 +44,7 @@ _TYPES: dict[str, tuple[type[Element], tuple[str, ...]]] = {
     "fet": (FetStage, ("model", "fingers", "vds", "td")),
     "touchstone": (Block, ("file",)),
 }
-LARGEST_BARE = {"H": 0.01, "F": 0.01, "s": 0.01, "A": 1.0}
+_LARGEST_BARE = {"H": 0.01, "F": 0.01, "s": 0.01, "A": 1.0}
 _NEEDS = {
     "q_l": ("l", "frequency"),
     "q_c": ("c", "frequency"),
@@ -97,6 +99,13 @@ def parse_td(value: object) -> TdAssumption:
         return signed_quantity(value, "K", "positive")
 
 
+def check_size(written: object, unit: str) -> None:
+    """A bare number is in SI units, so ``l = 3`` would be three henries."""
+    is_bare = not str(written).strip()[-1].isalpha()
+    if is_bare and (value := parse_quantity(written, unit)) > _LARGEST_BARE.get(unit, inf):
+        raise InputError(f"{value:g} {unit} is too large to be meant: write its unit")
+
+
 def _parse_stability_band(band: object) -> tuple[float, float]:
     ends = parse_band(band)
     as_frequencies(ends)
@@ -118,7 +127,8 @@ def _read_element(
         table.quantity("temperature", "K") if "temperature" in table else ambient
     )
     _check_companions(table)
-    _check_sizes(table, {key: spec.unit for key, spec in cls.KEYS.items()})
+    for key, spec in cls.KEYS.items():
+        table.optional(key, partial(check_size, unit=spec.unit))
     name = table.name() if "name" in table else f"{kind} {number}"
     common: dict[str, Any] = {"kind": kind, "name": name, "values": values, "table": table}
     if cls is Branch:
@@ -137,14 +147,6 @@ def _check_companions(table: Table) -> None:
                 raise table.error(key, f"needs the key {needed!r} beside it")
     if "frequency" in table and not any("frequency" in _NEEDS.get(key, ()) for key in table):
         raise table.error("frequency", "has no effect: it says where a Q or an angle holds")
-
-
-def _check_sizes(table: Table, units: dict[str, str]) -> None:
-    """A bare number is in SI units, so ``l = 3`` would be three henries."""
-    for key, unit in units.items():
-        bare = key in table and not table.read(key, str).strip()[-1].isalpha()
-        if bare and (value := table.quantity(key, unit)) > LARGEST_BARE.get(unit, inf):
-            raise table.error(key, f"{value:g} {unit} is too large to be meant: write its unit")
 
 
 def _read_branch(table: Table, common: dict[str, Any]) -> Branch:

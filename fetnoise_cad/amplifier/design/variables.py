@@ -8,7 +8,7 @@ import numpy as np
 from fetnoise_cad.amplifier.amplifier import Address, Amplifier
 from fetnoise_cad.amplifier.design.e_series import SERIES, preferred_values
 from fetnoise_cad.amplifier.element import Element, Quantity
-from fetnoise_cad.amplifier.file import LARGEST_BARE
+from fetnoise_cad.amplifier.file import check_size
 from fetnoise_cad.errors import InputError, warn
 from fetnoise_cad.formats.toml_table import Table, signed_quantity, suggestion
 from fetnoise_cad.network.arrays import RealArray, Value
@@ -131,8 +131,7 @@ def _range(ends: object, quantity: Quantity) -> tuple[float, float]:
     low, high = (signed_quantity(end, quantity.unit, quantity.sign) for end in ends)
     if low >= high:
         raise InputError(f"the ends of {ends!r} must rise")
-    if not str(ends[1]).strip()[-1].isalpha() and high > LARGEST_BARE.get(quantity.unit, np.inf):
-        raise InputError(f"{high:g} {quantity.unit} is too large to be meant: write its unit")
+    check_size(ends[1], quantity.unit)
     return low, high
 
 
