@@ -8,7 +8,7 @@ from fetnoise_cad.devices.device import Device
 from fetnoise_cad.devices.noise_theories import THEORIES
 from fetnoise_cad.errors import InputError, warn
 from fetnoise_cad.export.shaping.tracking_factor import CORRELATION_SLACK
-from fetnoise_cad.network.arrays import ComplexArray, RealArray, abs2, impedance
+from fetnoise_cad.network.arrays import ComplexArray, RealArray, impedance
 from fetnoise_cad.network.matrix import Correlation
 from fetnoise_cad.network.noise_parameters import noise_temperature, optimum_reflection
 from fetnoise_cad.units import format_quantity
@@ -62,9 +62,7 @@ def _theory(devices: Device, f: RealArray) -> Correlation:
 
 def _physical_members(devices: Device, f: RealArray) -> Device:
     """Refuses the default bias, and warns of any other, where no circuit could give the noise."""
-    hybrid = _theory(devices, f)
-    bounded = abs2(hybrid.c12) <= hybrid.c11 * hybrid.c22 * (1 + CORRELATION_SLACK)
-    physical = bounded & (hybrid.c11 >= 0) & (hybrid.c22 >= 0)
+    physical = _theory(devices, f).is_physical(CORRELATION_SLACK)
     kept = physical.all(axis=-1)
     if kept.all():
         return devices
