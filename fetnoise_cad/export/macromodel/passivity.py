@@ -14,6 +14,7 @@ from scipy.linalg import schur, solve_continuous_lyapunov
 
 from fetnoise_cad.errors import InputError
 from fetnoise_cad.export.macromodel.rational import Rational, basis, blocks, survey_frequencies
+from fetnoise_cad.export.macromodel.rows import midpoints
 from fetnoise_cad.network.arrays import ComplexArray, RealArray
 
 LEAST_LOSS = 1e-6
@@ -48,7 +49,7 @@ def made_passive(model: Rational, f: RealArray) -> Rational:
         model = Rational(model.poles, model.gains / max(_peak(model, survey) / (1 - LEAST_LOSS), 1))
         # Between two crossings lies an eigenvalue's frequency, however inexact they are.
         edges = np.unique(np.abs(np.linalg.eigvals(_hamiltonian(model)).imag)) * _unit(model)
-        survey = np.concatenate([edges, (edges[1:] + edges[:-1]) / 2])
+        survey = np.concatenate([edges, midpoints(edges)])
         if _peak(model, survey) <= 1 - LEAST_LOSS / 2:
             break
     return model

@@ -12,9 +12,10 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
+from fetnoise_cad.export.macromodel.accuracy import rms
 from fetnoise_cad.export.macromodel.passivity import made_passive
 from fetnoise_cad.export.macromodel.rational import Rational, basis, survey_frequencies
-from fetnoise_cad.network.arrays import ComplexArray, RealArray, abs2
+from fetnoise_cad.network.arrays import ComplexArray, RealArray
 
 _ROUNDS = 40
 _PLANES_PER_ROUND = 60
@@ -30,7 +31,7 @@ class Samples:
     limits: RealArray | None
 
     def error(self, model: Rational) -> float:
-        return float(np.sqrt(np.mean(abs2((model(self.f) - self.s) * self.weights))))
+        return rms((model(self.f) - self.s) * self.weights)
 
 
 def free_fit(poles: ComplexArray, samples: Samples) -> Rational:
