@@ -51,8 +51,8 @@ def _section(sub: Subcircuit, section: Section, start: str, end: str, z0: float)
 
     sub.comment("Outgoing waves")
     s11, s12, s21, s22 = (_mix(core.gains[i, j], taps[j]) for i, j in np.ndindex(2, 2))
-    _cell(sub, ports[0][1], s11 + added[0] + _delayed(sub, s12, delays.reverse), "b1")
-    _cell(sub, ports[1][1], s22 + _delayed(sub, s21 + added[1], delays.forward), "b2")
+    sub.drive(ports[0][1], s11 + added[0] + _delayed(sub, s12, delays.reverse), "b1")
+    sub.drive(ports[1][1], s22 + _delayed(sub, s21 + added[1], delays.forward), "b2")
 
 
 def _port(sub: Subcircuit, pin: str, seconds: float, z0: float) -> tuple[str, str]:
@@ -84,23 +84,18 @@ def _chain(
             sub.current(sub.reference, y, drives[k + 1] * (1 / rate) - states[k] * quality, "y")
             states.append(sub.across(y))
             push += states[-1] * quality
-        _cell(sub, x, push, "x")
+        sub.drive(x, push, "x")
         u -= states[k] * 2.0
     return [*states, wave]
-
-
-def _cell(sub: Subcircuit, node: str, signal: Signal, name: str) -> None:
-    sub.current(sub.reference, node, signal, name)
-    sub.resistor(node, sub.reference, 1.0, name=name)
 
 
 def _delayed(sub: Subcircuit, signal: Signal, seconds: float) -> Signal:
     if not seconds or not signal.parts:
         return signal
     start, end = sub.node("delay"), sub.node("delay")
-    _cell(sub, start, signal * 2.0, "delay")
+    sub.drive(start, signal * 2.0, "delay")
     sub.line(start, end, sub.reference, 1.0, seconds, "delay")
-    _cell(sub, end, Signal(), "delay")
+    sub.drive(end, Signal(), "delay")
     return sub.across(end)
 
 

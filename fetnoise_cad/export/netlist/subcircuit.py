@@ -164,6 +164,11 @@ class Subcircuit:
             elements.VoltageSource(self._unique("e", name), a, b, gain, plus, minus)
         )
 
+    def drive(self, node: str, signal: Signal, name: str) -> None:
+        """Give a node 1 Ω to the reference, and the signal as a current into it."""
+        self.current(self.reference, node, signal, name)
+        self.resistor(node, self.reference, 1.0, name=name)
+
     def buffer(self, signal: Signal, name: str = "sum") -> Signal:
         """The same signal on a node of its own, for one that is used more than once."""
         return self.lowpass(signal, 0.0, name)
@@ -228,10 +233,8 @@ class Subcircuit:
         return (signal if len(signal.parts) == 1 else self.buffer(signal)).parts[0]
 
     def _driven(self, signal: Signal, name: str) -> str:
-        """A node of 1 Ω that carries the signal as a current."""
         node = self.node(name)
-        self.current(self.reference, node, signal, name)
-        self.resistor(node, self.reference, 1.0, name=name)
+        self.drive(node, signal, name)
         return node
 
     def _unique(self, kind: str, name: str) -> str:
