@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from fetnoise_cad.errors import InputError, warn
 from fetnoise_cad.simulators.deck import GROUND, Deck, Statement
@@ -26,7 +27,7 @@ class PortedDeck:
     deck: Deck
     ports: tuple[Port, Port]
 
-    @property
+    @cached_property
     def is_biased(self) -> bool:
         """Whether any source could move the operating point from zero."""
         supplies = (
