@@ -60,7 +60,6 @@ def fit_spectral_factor(
     order: int | None = None,
     poles: ArrayLike | None = None,
     tolerance: float = 1e-3,
-    max_order: int = ORDERS[-1],
     weights: ArrayLike | None = None,
     reference: ArrayLike | None = None,
     ridge: float = 1e-4,
@@ -69,7 +68,7 @@ def fit_spectral_factor(
     """Fit samples of shape (frequency, 2, 2), in any units, by least squares.
 
     Without ``order`` or ``poles``, the order is the lowest that reaches ``tolerance``, or else the
-    best up to ``max_order``. Errors are relative to ``reference``, positive definite matrices that
+    best of ``ORDERS``. Errors are relative to ``reference``, positive definite matrices that
     default to the samples with a small floor. ``weights`` multiply each frequency's error.
     ``ridge`` is about the rms error that is worth doubling the gains to remove: raise it for
     scattered data. ``resonant`` allows complex poles at the band's edges, which only dense, exact
@@ -89,7 +88,7 @@ def fit_spectral_factor(
     problem = _Problem(f, target, np.linalg.cholesky(reference), weights, ridge)
 
     if poles is None:
-        orders = [n for n in ORDERS if n <= max_order] if order is None else [order]
+        orders = ORDERS if order is None else (order,)
         choices = [pole_layouts((f.min(), f.max()), n)[: None if resonant else 1] for n in orders]
     else:
         choices = [[np.asarray(poles, dtype=complex)]]
