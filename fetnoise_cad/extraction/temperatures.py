@@ -7,7 +7,7 @@ import numpy as np
 from fetnoise_cad.devices.device import Device
 from fetnoise_cad.devices.intrinsic import gate_junctions
 from fetnoise_cad.devices.noise_theories import EXCESS_KEYS, low_frequency_noise
-from fetnoise_cad.devices.parameters import base_name, parameter
+from fetnoise_cad.devices.parameters import Values, base_name, parameter
 from fetnoise_cad.devices.pospieszalski import IntrinsicChip
 from fetnoise_cad.devices.shells import present_shells
 from fetnoise_cad.errors import InputError, warn
@@ -115,10 +115,14 @@ def fit_chip(chip: NoisyTwoPort, device: Device) -> tuple[Device, TemperatureFit
     """``device`` with the temperatures of a de-embedded chip. Its excess noise is kept."""
     circuit = {key: float(device.values[key]) for key in ("gm", "cgs", "rgs", "rds")}
     fit = fit_temperatures(chip.f, chip.tmin, chip.z_opt.real, chip.gn, **circuit)
-    kept = {
+    values = without_sources(device.values) | {"tg": fit.tg, "td": fit.td}
+    return replace(device, values=values, theory="pospieszalski", noise_band=None), fit
+
+
+def without_sources(values: Values) -> dict[str, Value]:
+    """What an extraction of e and i takes as known: the circuit, and its excess noise."""
+    return {
         key: value
-        for key, value in device.values.items()
+        for key, value in values.items()
         if parameter(key).section != "noise" or base_name(key) in EXCESS_KEYS
     }
-    values = kept | {"tg": fit.tg, "td": fit.td}
-    return replace(device, values=values, theory="pospieszalski", noise_band=None), fit

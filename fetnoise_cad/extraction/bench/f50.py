@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fetnoise_cad.devices.device import Device
-from fetnoise_cad.devices.noise_theories import EXCESS_KEYS, low_frequency_noise
-from fetnoise_cad.devices.parameters import base_name, parameter
+from fetnoise_cad.devices.noise_theories import low_frequency_noise
 from fetnoise_cad.errors import InputError
 from fetnoise_cad.extraction.bench.readings import NoiseFigures
 from fetnoise_cad.extraction.bench.robust import Prediction
 from fetnoise_cad.extraction.bench.sources import METHODS, USUAL_RGS, Sources
 from fetnoise_cad.extraction.bench.stages import fit_in_stages, togetherness
+from fetnoise_cad.extraction.temperatures import without_sources
 from fetnoise_cad.network.arrays import FOUR_K, ComplexArray, RealArray, Value, as_frequencies
 from fetnoise_cad.network.matrix import Correlation
 from fetnoise_cad.network.noise_parameters import figure_db, figure_temperature, noise_temperature
@@ -159,11 +159,7 @@ def fit_sources(
 
 
 def _silent(circuit: Device) -> Device:
-    values = {
-        key: value
-        for key, value in circuit.values.items()
-        if parameter(key).section != "noise" or base_name(key) in EXCESS_KEYS
-    }
+    values = without_sources(circuit.values)
     return replace(circuit, values=values, theory=None, noise_band=None, assumptions=())
 
 
