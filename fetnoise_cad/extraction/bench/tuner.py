@@ -132,8 +132,9 @@ def extract_source_pull(
     spreads = check_spread(f, [readings.gamma[rows] for rows in groups])
     relative, fitted = readings.relative_error, np.empty(len(readings.f))
     solved = [_solve(readings.gamma[k], readings.nf_db[k], relative[k]) for k in groups]
+    z_source = readings.z_source
     for rows, (q, _) in zip(groups, solved, strict=True):
-        fitted[rows] = figure_db(noise_temperature(correlation_from(q), readings.z_source[rows]))
+        fitted[rows] = figure_db(noise_temperature(correlation_from(q), z_source[rows]))
     best = NoiseParameters.from_correlation(f, correlation_from(np.array([q for q, _ in solved])))
     warn_at(f, np.array([unphysical for _, unphysical in solved]), UNPHYSICAL)
     reach = np.array([np.abs(readings.gamma[rows]).max() for rows in groups])
