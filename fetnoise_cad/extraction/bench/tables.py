@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from fetnoise_cad.errors import InputError, located, warn
-from fetnoise_cad.extraction.bench.noise_source import Curve
+from fetnoise_cad.extraction.bench.noise_source import MAX_DB, Curve
 from fetnoise_cad.extraction.bench.readings import NF_RANGE_DB, NoiseFigures
 from fetnoise_cad.extraction.bench.receiver import LARGEST_STANDARD, Receiver
 from fetnoise_cad.formats.tables.reader import Column, DataTable, read_table
@@ -132,7 +132,8 @@ def read_noise_figures(path: Path) -> tuple[DataTable, list[tuple[Value, NoiseFi
 def read_curve(path: Path, column: Column, what: str) -> Curve:
     """An ENR or a loss, in decibels."""
     table = read_bench_table(path, column)
-    refuse_rows(table, np.abs(table[column.name]) > 60, f"{column.name} is beyond 60 dB")
+    beyond = np.abs(table[column.name]) > MAX_DB
+    refuse_rows(table, beyond, f"{column.name} is beyond {MAX_DB:g} dB")
     order = _rising(table)
     return Curve(table["frequency"][order], table[column.name][order], f"{what} ({path})")
 
