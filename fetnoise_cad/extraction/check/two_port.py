@@ -15,7 +15,7 @@ from fetnoise_cad.network.resample import MEASUREMENT_GAIN
 from fetnoise_cad.network.swap import ports_look_swapped
 from fetnoise_cad.units import format_range
 
-__all__ = ["Finding", "check_data", "has_errors", "ports_look_swapped"]
+__all__ = ["Finding", "check_data", "has_errors"]
 
 USUAL_RATIO = (0.4, 8.0)
 """Bounds on a real part's median 4N·T0/Tmin. Wrongly normalised, it is 50 times off."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from fetnoise_cad.devices.device import Device
 from fetnoise_cad.errors import InputError
-from fetnoise_cad.extraction.check.two_port import ports_look_swapped
 from fetnoise_cad.extraction.fit.inputs import Z0, Measurement
 from fetnoise_cad.network.resample import MEASUREMENT_GAIN
+from fetnoise_cad.network.swap import ports_look_swapped
 
 BIPOLAR_VOLTAGE_GAIN = 200.0
 """gm·rds is the Early voltage over kT/q in a bipolar transistor, and 5 to 100 in a FET."""
