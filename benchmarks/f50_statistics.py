@@ -56,11 +56,12 @@ def prior_device(rng) -> Device:
     return device.with_values({k: v.item() for k, v in sources.values(x, device.values).items()})
 
 
-POPULATIONS = {"sources drawn from the prior": prior_device, "random devices": random_device}
-
-
 SCATTER_ALONE = "random devices, scatter alone"
-POPULATIONS[SCATTER_ALONE] = random_device
+POPULATIONS = {
+    "sources drawn from the prior": prior_device,
+    "random devices": random_device,
+    SCATTER_ALONE: random_device,
+}
 
 
 def covered(name, trials=200, draws=100):
