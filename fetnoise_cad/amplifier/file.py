@@ -24,6 +24,7 @@ from fetnoise_cad.formats.model_file import load_model
 from fetnoise_cad.formats.sweeps import parse_band, parse_frequencies
 from fetnoise_cad.formats.toml_table import Table, signed_quantity
 from fetnoise_cad.formats.touchstone import read_touchstone
+from fetnoise_cad.limits import MAX_FINGERS
 from fetnoise_cad.network.arrays import T0, as_frequencies
 from fetnoise_cad.units import parse_quantity
 
@@ -194,7 +195,7 @@ def _read_fet(
     return FetStage(
         **common,
         model=models[path],
-        fingers=table.integer("fingers", 1, 10_000) if "fingers" in table else None,
+        fingers=table.integer("fingers", 1, MAX_FINGERS) if "fingers" in table else None,
         vds=table.optional_quantity("vds", "V", "any"),
         td=table.optional("td", parse_td),
     )

@@ -11,7 +11,7 @@ from fetnoise_cad.amplifier.amplifier import Amplifier
 from fetnoise_cad.errors import FetNoiseWarning, InputError, warn
 from fetnoise_cad.formats.tables.reader import Column, read_table
 from fetnoise_cad.formats.touchstone import read_touchstone
-from fetnoise_cad.network.arrays import RealArray, abs2, db10
+from fetnoise_cad.network.arrays import RealArray, abs2, db10, inside
 from fetnoise_cad.network.matrix import Matrix
 from fetnoise_cad.network.noise_parameters import figure_temperature, noise_temperature
 from fetnoise_cad.units import format_range
@@ -72,11 +72,11 @@ def read_measurement(path: Path, z0: float, band: tuple[float, float]) -> list[T
     is_touchstone = re.fullmatch(r"\.(s\d+p|ts)", path.suffix.lower())
     traces, left_out = [], False
     for trace in _touchstone_traces(path, z0) if is_touchstone else _table_traces(path):
-        inside = (trace.f >= band[0] * (1 - 1e-9)) & (trace.f <= band[1] * (1 + 1e-9))
-        left_out |= not inside.all()
+        kept = inside(trace.f, band)
+        left_out |= not kept.all()
         if np.isnan(trace.measured).all():
             warn(f"{path}: the column of {trace.quantity} is empty")
-        if (kept := inside & np.isfinite(trace.measured)).any():
+        if (kept := kept & np.isfinite(trace.measured)).any():
             order = np.argsort(trace.f[kept])
             traces.append(Trace(trace.quantity, trace.f[kept][order], trace.measured[kept][order]))
     span = f"the amplifier's frequencies, {format_range(*band, 'Hz')}"

@@ -13,7 +13,7 @@ from fetnoise_cad.amplifier.stability import Stability, stability
 from fetnoise_cad.devices.model import NEAR_TEMPERATURE
 from fetnoise_cad.errors import InputError, warn
 from fetnoise_cad.limits import FREQUENCY_RANGE
-from fetnoise_cad.network.arrays import ROOM_TEMPERATURE, RealArray, abs2, db10
+from fetnoise_cad.network.arrays import ROOM_TEMPERATURE, RealArray, abs2, db10, inside
 from fetnoise_cad.network.twoport import NoisyTwoPort
 from fetnoise_cad.units import format_quantity, format_range
 
@@ -143,12 +143,11 @@ def decibels(two_port: NoisyTwoPort, row: int, column: int) -> RealArray:
 
 
 def _working(amplifier: Amplifier, f: RealArray) -> NDArray[np.bool_]:
-    low, high = amplifier.band or (f.min(), f.max())
-    inside = (f >= low * (1 - _ROUNDING)) & (f <= high * (1 + _ROUNDING))
-    if inside.any():
-        return inside
+    working = inside(f, amplifier.band or (f.min(), f.max()))
+    if working.any():
+        return working
     warn(f"{amplifier.table.where('band')}: no frequency lies in it, so all are summarised")
-    return ~inside
+    return ~working
 
 
 def stability_band(amplifier: Amplifier, f: RealArray) -> tuple[float, float]:

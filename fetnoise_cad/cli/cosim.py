@@ -13,11 +13,10 @@ from fetnoise_cad.errors import InputError, warn
 from fetnoise_cad.formats.outputs import OutputFolder
 from fetnoise_cad.formats.text import one_line
 from fetnoise_cad.formats.touchstone_writer import touchstone_text
-from fetnoise_cad.network.arrays import Value, abs2, db10
+from fetnoise_cad.network.arrays import ZERO_CELSIUS, Value, abs2, db10, spread
 from fetnoise_cad.network.data import TwoPortData
 from fetnoise_cad.network.twoport import NoisyTwoPort
 from fetnoise_cad.simulators.ngspice import read_circuit, simulate_ports
-from fetnoise_cad.simulators.readings import ZERO_CELSIUS
 from fetnoise_cad.simulators.terminations import DC_OPEN
 from fetnoise_cad.units import format_quantity
 
@@ -112,7 +111,7 @@ def _file_data(result: NoisyTwoPort, netlist: Path) -> TwoPortData:
 
 def _print_summary(result: NoisyTwoPort) -> None:
     rows = np.flatnonzero(_passes(result))
-    rows = rows[np.linspace(0, rows.size - 1, min(rows.size, TABLE_ROWS)).round().astype(int)]
+    rows = rows[spread(rows.size, TABLE_ROWS)]
     shown = _rows(result, rows)
     decibels = db10(abs2(shown.s))
     columns = {

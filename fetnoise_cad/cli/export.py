@@ -27,7 +27,7 @@ from fetnoise_cad.formats.outputs import OutputFolder
 from fetnoise_cad.formats.sweeps import parse_sweep
 from fetnoise_cad.formats.text import file_stem
 from fetnoise_cad.formats.toml_table import Sign, signed_quantity, suggestion
-from fetnoise_cad.limits import MAX_GRID_POINTS
+from fetnoise_cad.limits import MAX_FINGERS, MAX_GRID_POINTS
 from fetnoise_cad.network.arrays import RealArray
 from fetnoise_cad.units import format_range
 
@@ -53,7 +53,8 @@ def command(
     vds: Annotated[str | None, sweep_option("--vds", "Drain voltages.")] = None,
     temp: Annotated[str | None, sweep_option("--temp", "Ambient temperatures in kelvin.")] = None,
     fingers: Annotated[
-        int | None, typer.Option("--fingers", metavar="N", min=1, max=10_000, help="Gate fingers.")
+        int | None,
+        typer.Option("--fingers", metavar="N", min=1, max=MAX_FINGERS, help="Gate fingers."),
     ] = None,
     td: Annotated[
         str | None,

@@ -20,6 +20,7 @@ from fetnoise_cad.cli.terminal import print_table, progress
 from fetnoise_cad.errors import warn
 from fetnoise_cad.formats.outputs import OutputFolder, csv_text
 from fetnoise_cad.formats.text import file_stem
+from fetnoise_cad.network.arrays import spread
 from fetnoise_cad.units import format_quantity
 
 _ROWS_SHOWN = 9
@@ -92,7 +93,7 @@ def command(
 
 
 def _print_bands(result: YieldResult) -> None:
-    shown = np.unique(np.linspace(0, result.f.size - 1, _ROWS_SHOWN).round().astype(int))
+    shown = spread(result.f.size, _ROWS_SHOWN)
     rows = [
         [
             format_quantity(float(result.f[n]), "Hz"),

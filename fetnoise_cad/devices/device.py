@@ -12,7 +12,7 @@ from fetnoise_cad.devices.parameters import Values
 from fetnoise_cad.devices.shells import embed
 from fetnoise_cad.devices.sliced import SLICED_KEYS, Slicing, sliced_core
 from fetnoise_cad.errors import InputError, warn
-from fetnoise_cad.network.arrays import RealArray, Value, as_frequencies
+from fetnoise_cad.network.arrays import RealArray, Value, as_frequencies, inside
 from fetnoise_cad.network.forms import Admittance, Chain
 from fetnoise_cad.network.matrix import NOISELESS, UNKNOWN_NOISE, Correlation
 from fetnoise_cad.network.twoport import NoisyTwoPort
@@ -94,7 +94,7 @@ class Device:
         else:
             self._require_physical(f)
         for band, what in ((self.valid_band, "is valid"), (self.noise_band, "has noise data")):
-            if band and (f.min() < band[0] * (1 - 1e-9) or f.max() > band[1] * (1 + 1e-9)):
+            if band and not inside(f, band).all():
                 warn(
                     f"{self.name} {what} for {format_range(*band, 'Hz')}: using it at "
                     f"{format_range(f.min(), f.max(), 'Hz')} extrapolates"

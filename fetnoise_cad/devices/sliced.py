@@ -15,7 +15,7 @@ import numpy as np
 
 from fetnoise_cad.devices.parameters import Values
 from fetnoise_cad.devices.shells import SeriesShell, ShuntShell
-from fetnoise_cad.network.arrays import FOUR_K, ComplexArray, RealArray, Value
+from fetnoise_cad.network.arrays import FOUR_K, ComplexArray, RealArray, Value, adjoint
 from fetnoise_cad.network.forms import Admittance, Waves
 from fetnoise_cad.network.matrix import Correlation, Matrix
 
@@ -84,7 +84,7 @@ def _series(values: Values, s: Value, temperature: Value, scale: Value) -> _Sect
     z = electrode_matrix(values, "r") + s[..., None, None] * electrode_matrix(values, "l")
     z = z * np.asarray(scale)[..., None, None]
     t = np.linalg.inv(2 * _EYE + z)
-    noise = t @ (z.real * np.asarray(FOUR_K * temperature)[..., None, None]) @ _dagger(t)
+    noise = t @ (z.real * np.asarray(FOUR_K * temperature)[..., None, None]) @ adjoint(t)
     return _Section(_blocks(t @ z, 2 * t), _blocks(noise, -noise))
 
 
@@ -94,7 +94,7 @@ def _shunt(form: Admittance, scale: float) -> _Section:
         for m in (form.y, form.noise)
     )
     t = np.linalg.inv(2 * _EYE + y)
-    noise = t @ noise @ _dagger(t)
+    noise = t @ noise @ adjoint(t)
     return _Section(_blocks(-t @ y, 2 * t), _blocks(noise, noise))
 
 
@@ -110,7 +110,7 @@ def _join(near: _Section, far: _Section) -> _Section:
     from_far[..., :3, :3], from_far[..., 3:, :3] = back, forward @ a[..., 3:, 3:]
     return _Section(
         np.concatenate([from_near @ a[..., :3], from_far @ b[..., 3:]], axis=-1),
-        from_near @ near.noise @ _dagger(from_near) + from_far @ far.noise @ _dagger(from_far),
+        from_near @ near.noise @ adjoint(from_near) + from_far @ far.noise @ adjoint(from_far),
     )
 
 
@@ -127,13 +127,9 @@ def _terminate(ladder: _Section, slicing: Slicing, z0: float) -> Admittance:
     reflections = np.array([1.0, 1.0, -1.0, 1.0, 1.0, 1.0])
     reflections[ports] = 0.0
     outgoing = np.linalg.inv(np.eye(6) - ladder.s * reflections)[..., ports, :]
-    s, noise = outgoing @ ladder.s[..., ports], outgoing @ ladder.noise @ _dagger(outgoing)
+    s, noise = outgoing @ ladder.s[..., ports], outgoing @ ladder.noise @ adjoint(outgoing)
     return Waves(Matrix.from_array(s), Correlation.from_array(noise), z0).to_admittance()
 
 
 def _blocks(diagonal: ComplexArray, across: ComplexArray) -> ComplexArray:
     return np.block([[diagonal, across], [across, diagonal]])
-
-
-def _dagger(matrix: ComplexArray) -> ComplexArray:
-    return matrix.conj().swapaxes(-1, -2)

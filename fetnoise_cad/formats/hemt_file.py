@@ -12,7 +12,7 @@ from fetnoise_cad.devices.physical.structure import FRINGING, Bias, Hemt, OverTe
 from fetnoise_cad.errors import InputError, warn
 from fetnoise_cad.formats.sweeps import parse_sweep
 from fetnoise_cad.formats.toml_table import Table
-from fetnoise_cad.limits import FREQUENCY_RANGE, MAX_GRID_POINTS
+from fetnoise_cad.limits import FREQUENCY_RANGE, MAX_FINGERS, MAX_GRID_POINTS
 from fetnoise_cad.network.arrays import RealArray
 from fetnoise_cad.units import parse_quantity
 
@@ -108,7 +108,7 @@ def load_hemt(path: Path) -> HemtFile:
         saturation=transport.read(saturation, partial(_over_temperature, saturation)),
         saturation_is="saturation_field" if "field" in saturation else "saturation_velocity",
         fringing=_read(gate, "fringing", FRINGING),
-        fingers=gate.integer("fingers", 1, 10_000) if "fingers" in gate else None,
+        fingers=gate.integer("fingers", 1, MAX_FINGERS) if "fingers" in gate else None,
         elements=_read_elements(root),
     )
     if by_threshold:

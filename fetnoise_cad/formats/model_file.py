@@ -25,7 +25,7 @@ from fetnoise_cad.formats.outputs import write_file
 from fetnoise_cad.formats.sweeps import parse_band
 from fetnoise_cad.formats.text import one_line
 from fetnoise_cad.formats.toml_table import Sign, Table, signed_quantity
-from fetnoise_cad.limits import MAX_POLYNOMIAL_TERMS, MAX_SLICES
+from fetnoise_cad.limits import MAX_FINGERS, MAX_POLYNOMIAL_TERMS, MAX_SLICES
 from fetnoise_cad.units import format_quantity
 
 FORMAT = 1
@@ -102,7 +102,7 @@ def _read_point(table: Table, reference: OperatingPoint | None) -> OperatingPoin
         if reference and key in ("width", "fingers") and stated[key] is None:
             raise table.error(key, f"needs reference.{key}")
         if key == "fingers":
-            stated[key] = table.integer(key, 1, 10_000)
+            stated[key] = table.integer(key, 1, MAX_FINGERS)
         else:
             sign: Sign = "non-negative" if key == "vds" else "positive"
             stated[key] = _quantity(table, key, _POINT_UNITS[key], sign)

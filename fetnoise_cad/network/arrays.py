@@ -17,6 +17,7 @@ Value: TypeAlias = Any
 BOLTZMANN = 1.380649e-23
 ELEMENTARY_CHARGE = 1.602176634e-19
 T0 = 290.0
+ZERO_CELSIUS = 273.15
 ROOM_TEMPERATURE = 297.0
 """The ambient of a measurement that states none."""
 FOUR_K = 4 * BOLTZMANN
@@ -35,6 +36,20 @@ def as_frequencies(f: ArrayLike) -> RealArray:
         outside = frequencies[~((frequencies >= low) & (frequencies <= high))][0]
         raise InputError(f"frequency {outside:g} Hz is outside {format_range(low, high, 'Hz')}")
     return frequencies
+
+
+def inside(f: RealArray, band: tuple[float, float]) -> NDArray[np.bool_]:
+    """Both ends count, whatever their rounding."""
+    return (f >= band[0] * (1 - 1e-9)) & (f <= band[1] * (1 + 1e-9))
+
+
+def spread(count: int, most: int) -> NDArray[np.intp]:
+    """Up to ``most`` of the indices below ``count``, both ends included."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+
+
+def adjoint(matrices: ComplexArray) -> ComplexArray:
+    return matrices.conj().swapaxes(-1, -2)
 
 
 def abs2(z: Value) -> Value:

@@ -1,7 +1,7 @@
 """The HTML report of a fit."""
 
-from fetnoise_cad.extraction.fit.inputs import spread
 from fetnoise_cad.extraction.fit.model_fit import ModelFit, PointFit
+from fetnoise_cad.network.arrays import spread
 from fetnoise_cad.report import fit_tables
 from fetnoise_cad.report.fit_plots import noise_figure, s_figure
 from fetnoise_cad.report.page import image_uri, render_page

@@ -6,7 +6,7 @@ import numpy as np
 
 from fetnoise_cad.export.library.grid import AXES, LibraryGrid
 from fetnoise_cad.export.library.summary import Summary, noise_figures
-from fetnoise_cad.network.arrays import RealArray
+from fetnoise_cad.network.arrays import RealArray, spread
 from fetnoise_cad.report.figures import COLOURS, new_figure, png_bytes
 from fetnoise_cad.units import format_quantity
 
@@ -19,7 +19,7 @@ def library_plots(summary: Summary) -> Iterator[tuple[str, bytes]]:
     if len(grid.f) > 1:
         curves: list[Curve] = [
             (_label(grid, index), grid.f / 1e9, noise_figures(grid.evaluate(index)))
-            for index in _spread(len(grid))
+            for index in spread(len(grid), len(COLOURS)).tolist()
         ]
         title = name + _share(len(curves), len(grid), "points")
         yield "frequency", _plot(curves, "Frequency (GHz)", title, grid.z0, mark_least=False)
@@ -34,7 +34,7 @@ def library_plots(summary: Summary) -> Iterator[tuple[str, bytes]]:
                 summary.columns[axis.column][cut],
                 {key: column[cut] for key, column in summary.columns.items()},
             )
-            for cut in cuts[_spread(len(cuts))]
+            for cut in cuts[spread(len(cuts), len(COLOURS))]
         ]
         title = f"{name} at {format_quantity(summary.frequency, 'Hz')}"
         title += _share(len(curves), len(cuts), "curves")
@@ -71,11 +71,6 @@ def _plot(curves: Sequence[Curve], x_label: str, title: str, z0: float, mark_lea
         handles, labels = axes[0].get_legend_handles_labels()
         figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
     return png_bytes(figure)
-
-
-def _spread(count: int) -> list[int]:
-    """As many as there are colours, from the first to the last."""
-    return [round(k) for k in np.linspace(0, count - 1, min(count, len(COLOURS))).tolist()]
 
 
 def _label(grid: LibraryGrid, index: int, without: str = "") -> str:

@@ -6,13 +6,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from fetnoise_cad.devices.parting import NFMIN_THRESHOLD_DB, S_THRESHOLD, Parting
+from fetnoise_cad.network.arrays import spread
 from fetnoise_cad.report.figures import COLOURS, new_figure
 
 
 def parting_figure(parting: Parting, name: str) -> Figure:
     figure, (noise, gain, plane) = new_figure(1, 3, f"{name}: distributed (solid), lumped (dashed)")
     ghz, microns = parting.distributed.f / 1e9, parting.finger_widths * 1e6
-    shown = np.unique(np.linspace(0, len(microns) - 1, 4).round().astype(int))
+    shown = spread(len(microns), 4)
     for row, colour in zip(shown, COLOURS, strict=False):
         for two_port, style in ((parting.distributed, "-"), (parting.lumped, "--")):
             label = f"{microns[row]:.3g} µm fingers" if style == "-" else None

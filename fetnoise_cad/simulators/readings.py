@@ -21,7 +21,6 @@ from fetnoise_cad.units import format_quantity
 
 FET_PINS = ("out", "in", "ref")
 """The roles of the pins ``d g s``."""
-ZERO_CELSIUS = 273.15
 
 # Nodes that carry copies of v1, v2 and j·(f/f0)·v2, and the four outputs taken between them.
 FIRST, SECOND, QUADRATURE = "fetnoise_v1", "fetnoise_v2", "fetnoise_jv2"

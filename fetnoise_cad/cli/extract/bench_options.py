@@ -16,7 +16,7 @@ from fetnoise_cad.extraction.bench.tables import read_curve
 from fetnoise_cad.extraction.bench.uncertainty import BenchErrors, Intervals, four_parameters
 from fetnoise_cad.formats.outputs import OutputFolder, csv_text, write_file
 from fetnoise_cad.formats.tables.reader import Column
-from fetnoise_cad.network.arrays import ROOM_TEMPERATURE, Value
+from fetnoise_cad.network.arrays import ROOM_TEMPERATURE, Value, spread
 from fetnoise_cad.units import parse_quantity
 
 ROWS_SHOWN = 13
@@ -132,13 +132,9 @@ def bias_columns(bias: Mapping[str, Any]) -> dict[str, float]:
     return {f"{k}_{units[k][0]}": bias[k] * units[k][1] for k in units if bias.get(k) is not None}
 
 
-def shown_rows(count: int) -> list[int]:
-    return sorted({round(k) for k in np.linspace(0, count - 1, min(count, ROWS_SHOWN)).tolist()})
-
-
 def print_columns(columns: Mapping[str, Value], title: str) -> None:
     count = len(next(iter(columns.values())))
-    rows = [[f"{column[k]:.4g}" for column in columns.values()] for k in shown_rows(count)]
+    rows = [[f"{column[k]:.4g}" for column in columns.values()] for k in spread(count, ROWS_SHOWN)]
     print_table(
         list(columns), rows, title + f" ({len(rows)} of {count} rows)" * (count > len(rows))
     )
@@ -152,7 +148,7 @@ def print_intervals(intervals: Intervals) -> None:
             f"{best[n][k]:.{d}f} ({intervals.low[n][k]:.{d}f} to {intervals.high[n][k]:.{d}f})"
             for n, d in zip(best, (3, 3, 1, 1), strict=True)
         ]
-        for k in shown_rows(len(intervals.best.f))
+        for k in spread(len(intervals.best.f), ROWS_SHOWN)
     ]
     header = ["GHz", "NFmin dB", "|Gopt|", "Gopt deg", "Rn ohm"]
     print_table(header, rows, "Noise parameters, with 95 % intervals")

@@ -18,7 +18,7 @@ from fetnoise_cad.export.macromodel.rows import midpoints, telling_rows
 from fetnoise_cad.export.macromodel.scattering import ScatteringFit
 from fetnoise_cad.export.shaping.spectral_factor import SpectralFactor, fit_spectral_factor
 from fetnoise_cad.export.shaping.tapped_filter import band_poles
-from fetnoise_cad.network.arrays import BOLTZMANN, T0, ComplexArray, RealArray, impedance
+from fetnoise_cad.network.arrays import BOLTZMANN, T0, ComplexArray, RealArray, adjoint, impedance
 from fetnoise_cad.network.matrix import Correlation, Matrix
 from fetnoise_cad.network.noise_parameters import NoiseParameters
 from fetnoise_cad.network.resample import resample_noise
@@ -41,7 +41,7 @@ class ThermalNoise:
 
     def outgoing(self, f: RealArray, _: ComplexArray) -> ComplexArray:
         w = self.factor(f)
-        return np.asarray(BOLTZMANN * self.temperature * w @ _adjoint(w))
+        return np.asarray(BOLTZMANN * self.temperature * w @ adjoint(w))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ def nearest_physical(noise: NoiseParameters) -> NoiseParameters:
     bad = values[:, 0] < -1e-6 * (np.abs(values[:, 1]) + BOLTZMANN)
     if not bad.any():
         return noise
-    waves = vectors * np.maximum(values, 0)[:, None] @ _adjoint(vectors) / norm
+    waves = vectors * np.maximum(values, 0)[:, None] @ adjoint(vectors) / norm
     ca = _to_chain(waves, noise.z0)
     moved = np.abs(noise_figures(ca) - noise_figures(noise.correlation())).max()
     listed = ", ".join(format_quantity(f, "Hz") for f in noise.f[bad][:8])
@@ -198,8 +198,4 @@ def _front_to_outgoing(s: ComplexArray) -> ComplexArray:
 
 
 def _through(t: ComplexArray, c: ComplexArray) -> ComplexArray:
-    return np.asarray(t @ c @ _adjoint(t))
-
-
-def _adjoint(m: ComplexArray) -> ComplexArray:
-    return m.conjugate().swapaxes(-1, -2)
+    return np.asarray(t @ c @ adjoint(t))

@@ -16,6 +16,7 @@ from fetnoise_cad.errors import InputError
 from fetnoise_cad.export.macromodel.rational import Rational, basis, blocks, survey_frequencies
 from fetnoise_cad.export.macromodel.rows import midpoints
 from fetnoise_cad.network.arrays import ComplexArray, RealArray
+from fetnoise_cad.network.gain import largest_gain
 
 LEAST_LOSS = 1e-6
 """Of amplitude. A model with poles keeps this much, since W does not exist at the very limit."""
@@ -120,4 +121,4 @@ def _state_scale(model: Rational) -> RealArray:
 
 
 def _peak(model: Rational, f: RealArray) -> float:
-    return float(np.linalg.norm(model(f), 2, axis=(1, 2)).max())
+    return float(largest_gain(model(f)).max())

@@ -8,6 +8,7 @@ from fetnoise_cad.errors import InputError, warn
 from fetnoise_cad.export.macromodel.accuracy import SOURCES
 from fetnoise_cad.network.arrays import BOLTZMANN, ComplexArray, RealArray
 from fetnoise_cad.network.data import TwoPortData
+from fetnoise_cad.network.gain import largest_gain
 from fetnoise_cad.network.matrix import Correlation
 from fetnoise_cad.network.noise_parameters import NoiseParameters, noise_temperature
 from fetnoise_cad.network.resample import MEASUREMENT_GAIN
@@ -21,7 +22,7 @@ _ROUNDING = 1e-4
 
 def is_passive(data: TwoPortData) -> bool:
     """But for the little gain that calibration errors give."""
-    return bool(_gain(data.s).max() <= MEASUREMENT_GAIN)
+    return bool(largest_gain(data.s).max() <= MEASUREMENT_GAIN)
 
 
 def refuse_gain(data: TwoPortData) -> None:
@@ -34,7 +35,7 @@ def refuse_gain(data: TwoPortData) -> None:
 
 def without_gain(data: TwoPortData) -> TwoPortData:
     """The nearest passive data."""
-    if _gain(data.s).max() > 1 + _ROUNDING:
+    if largest_gain(data.s).max() > 1 + _ROUNDING:
         warn(f"passive data show {_most_gain(data)}: the model is passive all the same")
     return replace(data, s=clipped(data.s))
 
@@ -52,7 +53,7 @@ def thermal_parameters(data: TwoPortData, temperature: float) -> NoiseParameters
 
 def uniform_temperature(data: TwoPortData) -> float | None:
     """The temperature of a passive part whose noise block is just its thermal noise, if it is."""
-    if data.noise is None or _gain(data.s).max() > 1 + _ROUNDING:
+    if data.noise is None or largest_gain(data.s).max() > 1 + _ROUNDING:
         return None
     per_kelvin = thermal_parameters(data, 1.0) if data.f[0] > 0 else None
     if per_kelvin is None:
@@ -71,12 +72,8 @@ def _temperatures(ca: Correlation) -> RealArray:
     return np.array([noise_temperature(ca, np.complex128(z)) for z in SOURCES])
 
 
-def _gain(s: ComplexArray) -> RealArray:
-    return np.asarray(np.linalg.norm(s, 2, axis=(1, 2)))
-
-
 def _most_gain(data: TwoPortData) -> str:
-    gain = _gain(data.s)
+    gain = largest_gain(data.s)
     where = format_quantity(data.f[gain.argmax()], "Hz")
     return f"{20 * np.log10(gain.max()):.3g} dB of gain at {where}"
 

@@ -4,11 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-import numpy as np
-from numpy.typing import NDArray
-
 from fetnoise_cad.devices.device import Band, OperatingPoint
-from fetnoise_cad.network.arrays import RealArray
+from fetnoise_cad.network.arrays import inside, spread
 from fetnoise_cad.network.data import TwoPortData
 
 Z0 = 50.0
@@ -65,12 +62,3 @@ class FitOptions:
     @property
     def named(self) -> set[str]:
         return {*self.fixed, *self.bounds}
-
-
-def inside(f: RealArray, band: Band) -> NDArray[np.bool_]:
-    return (f >= band[0] * (1 - 1e-9)) & (f <= band[1] * (1 + 1e-9))
-
-
-def spread(count: int, most: int) -> NDArray[np.intp]:
-    """Up to ``most`` of the indices below ``count``, both ends included."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)

@@ -6,10 +6,10 @@ from contextlib import suppress
 
 from fetnoise_cad.errors import InputError
 from fetnoise_cad.formats.touchstone import TouchstoneFile
+from fetnoise_cad.network.arrays import ZERO_CELSIUS
 from fetnoise_cad.units import parse_quantity
 
 UNITS = {"id": "A", "vds": "V", "width": "m", "fingers": "", "temperature": "K"}
-ZERO_CELSIUS = 273.15
 
 # "0p75" is how file names spell 0.75.
 _NUMBER = r"(\d+(?:[.,p]\d+)?|\.\d+)(e[-+]?\d{1,2})?"

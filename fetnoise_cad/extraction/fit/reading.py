@@ -15,6 +15,7 @@ from fetnoise_cad.extraction.check.two_port import Finding, check_data
 from fetnoise_cad.extraction.fit.inputs import Measurement
 from fetnoise_cad.extraction.fit.labels import stated_point
 from fetnoise_cad.formats.touchstone import TouchstoneFile, read_networks
+from fetnoise_cad.limits import MAX_FINGERS
 from fetnoise_cad.network.arrays import ROOM_TEMPERATURE
 from fetnoise_cad.network.swap import swap_ports as swapped
 from fetnoise_cad.units import format_quantity
@@ -76,8 +77,8 @@ def _column(
             )
         if not np.all(np.isfinite(values) & ((values > 0) | ((values == 0) & (key == "vds")))):
             raise InputError(f"{option} must be above zero")
-        if key == "fingers" and (np.any(values % 1) or values.max() > 10_000):
-            raise InputError(f"{option} takes whole numbers up to 10,000")
+        if key == "fingers" and (np.any(values % 1) or values.max() > MAX_FINGERS):
+            raise InputError(f"{option} takes whole numbers up to {MAX_FINGERS:,}")
         return list(np.resize(values, len(files)).tolist())
     column = [own.get(key) for own in stated]
     if None not in column or not any(column) or key == "temperature":

@@ -8,6 +8,7 @@ import numpy as np
 from fetnoise_cad.devices.device import Device
 from fetnoise_cad.errors import InputError
 from fetnoise_cad.extraction.fit.inputs import Z0, Measurement
+from fetnoise_cad.network.gain import largest_gain
 from fetnoise_cad.network.resample import MEASUREMENT_GAIN
 from fetnoise_cad.network.swap import ports_look_swapped
 
@@ -38,7 +39,7 @@ def refuse_swapped(measurements: Sequence[Measurement]) -> None:
 
 def evidence_in_data(measurement: Measurement) -> str | None:
     """Why the part is no FET, as far as that shows without a fit."""
-    if np.linalg.norm(measurement.data.s, 2, axis=(1, 2)).max() <= MEASUREMENT_GAIN:
+    if largest_gain(measurement.data.s).max() <= MEASUREMENT_GAIN:
         return "it is passive, with no gain at any frequency (as a FET is, too, if it is off)"
     header = "\n".join(measurement.comments)
     if re.search(_BIPOLAR_WORDS, header) and not re.search(_FET_WORDS, header):

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Literal
 
 from fetnoise_cad.errors import InputError
+from fetnoise_cad.network.arrays import ZERO_CELSIUS
 from fetnoise_cad.units import parse_quantity
 
 Converter = Callable[[float], float]
@@ -49,7 +50,7 @@ def converter(written: str, unit: str, decibels: int | None = None) -> Converter
     if not unit and word == "%":
         return lambda x: x / 100
     if unit == "K" and word in _CELSIUS:
-        return lambda x: x + 273.15
+        return lambda x: x + ZERO_CELSIUS
     if unit == "deg" and word in ("rad", "radians"):
         return math.degrees
     return _prefix_converter(written, unit)
